@@ -1,0 +1,1 @@
+"""Memory plans, Dask tasks, checkpoints and progress."""

@@ -1,0 +1,1 @@
+"""Files and objects to labelled lazy matrices, and results to files."""

@@ -1,0 +1,1 @@
+"""Choosing alpha, and the stability of edges."""
