@@ -1,0 +1,1 @@
+"""The fitted network: queries, display, plots and the report."""

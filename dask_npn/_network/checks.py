@@ -1,0 +1,105 @@
+"""Checks of what a Network is built from, and of the arguments of its methods."""
+
+import difflib
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from dask_npn._errors import InputError
+
+
+def as_names(variables: Iterable[str]) -> pd.Index:
+    if isinstance(variables, str):
+        raise InputError("variables must be a list of names, not one string.")
+    names = pd.Index(variables if isinstance(variables, pd.Index) else list_of(variables))
+    if names.inferred_type != "string" or names.hasnans:
+        names = pd.Index([str(name) for name in names], dtype=str)
+    if not names.is_unique:
+        raise InputError(f"Variable names must be unique: {names[names.duplicated()][0]!r} is not.")
+    return names.rename("variable")
+
+
+def list_of(values: Any) -> list[Any]:
+    return np.asarray(values).tolist() if hasattr(values, "__array__") else list(values)
+
+
+def as_symmetric(matrix: Any, size: int, name: str) -> sparse.csr_array:
+    """A float64 copy with sorted indices and no stored zeros."""
+    if np.iscomplexobj(matrix):
+        raise InputError(f"{name} must be real.")
+    result = sparse.csr_array(matrix, dtype=np.float64, copy=True)
+    if result.shape != (size, size):
+        raise InputError(f"{name} has shape {result.shape}, but there are {size} variables.")
+    result.sum_duplicates()
+    result.eliminate_zeros()
+    if not np.isfinite(result.data).all():
+        raise InputError(f"{name} holds NaN or infinite values.")
+    mirrored = result.tocsc()
+    for part in ("indptr", "indices", "data"):
+        if not np.array_equal(getattr(result, part), getattr(mirrored, part)):
+            raise InputError(f"{name} must be exactly symmetric; use (A + A.T) / 2.")
+    return result
+
+
+def as_diagnostics(
+    diagnostics: pd.DataFrame | None, names: pd.Index, precision: sparse.csr_array
+) -> pd.DataFrame:
+    degree = np.diff(precision.indptr).astype(np.int64) - (precision.diagonal() != 0)
+    if diagnostics is None:
+        return pd.DataFrame({"degree": degree}, index=names)
+    index = diagnostics.index
+    unlabelled = isinstance(index, pd.RangeIndex) and len(index) == len(names)
+    if not (unlabelled or index.equals(names) or index.astype(str).equals(names)):
+        raise InputError("diagnostics must have one row per variable, in the same order.")
+    table = diagnostics.copy()
+    table.index = names
+    if "degree" in table:
+        table["degree"] = degree
+    else:
+        table.insert(min(2, table.shape[1]), "degree", degree)
+    return table
+
+
+def positions(variables: pd.Index, names: Iterable[str]) -> np.ndarray:
+    """Where the names are, or an error that suggests what an unknown one may have meant."""
+    wanted = list_of(names)
+    for name in wanted:
+        if not isinstance(name, str):
+            raise InputError(
+                f"Variables are chosen by name, not by {type(name).__name__} such as {name!r}. "
+                "network.variables[...] turns positions or a mask into names."
+            )
+    found = variables.get_indexer(wanted)
+    unknown = [wanted[k] for k in np.flatnonzero(found < 0)]
+    if not unknown:
+        return found
+    others = f" (nor {len(unknown) - 1:,} more of these names)" if len(unknown) > 1 else ""
+    similar = _similar(unknown[0], variables.tolist())
+    hint = (
+        f"Did you mean {' or '.join(map(repr, similar))}?"
+        if similar
+        else f"Names here look like {', '.join(map(repr, variables[:3]))}."
+    )
+    raise InputError(f"The network has no variable {unknown[0]!r}{others}. {hint}")
+
+
+def _similar(name: str, names: list[str]) -> list[str]:
+    wanted = name.strip().casefold()
+    folded = {other.casefold(): other for other in names}
+    if wanted in folded:
+        return [folded[wanted]]
+    # difflib takes seconds on a million names, so it sees only those that start alike.
+    pool = list(folded)
+    for length in range(1, len(wanted) + 1):
+        if len(pool) > 5000:
+            pool = [other for other in pool if other.startswith(wanted[:length])] or pool[:5000]
+    return [folded[match] for match in difflib.get_close_matches(wanted, pool[:5000], n=3)]
+
+
+def check_count(value: Any, name: str, minimum: int = 0) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
+        raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
