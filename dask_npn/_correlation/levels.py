@@ -1,0 +1,69 @@
+"""Ranks as small consecutive codes, which let kernels count where they would have to sort."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dask_npn._jit import jit
+
+
+class Levels(NamedTuple):
+    """The distinct values of k variables on n samples, numbered upwards from 0."""
+
+    codes: np.ndarray
+    """k x n: the level of each sample, or n where it is missing."""
+    sizes: np.ndarray
+    """k x (n + 1): the number of samples with each code."""
+    n_levels: np.ndarray
+    """k: the number of distinct observed values."""
+
+
+def check_blocks(a: np.ndarray, b: np.ndarray) -> None:
+    """Refuse blocks that would make a compiled kernel read out of bounds."""
+    if a.ndim != 2 or b.ndim != 2 or a.shape[1] != b.shape[1]:
+        raise ValueError(
+            f"Blocks need variables in rows and equally many samples; got {a.shape} and {b.shape}."
+        )
+
+
+def levels(ranks: np.ndarray) -> Levels:
+    """Encode doubled centred ranks (variables in rows, NaN for missing) in linear time."""
+    k, n = ranks.shape
+    found = Levels(
+        np.empty((k, n), np.uint32), np.zeros((k, n + 1), np.int32), np.zeros(k, np.int64)
+    )
+    if not _encode(np.require(ranks, np.float32, "CAW"), *found, np.empty(2 * n, np.uint32)):
+        raise ValueError("Expected doubled centred ranks: integers smaller in size than n.")
+    return found
+
+
+@jit
+def _encode(
+    ranks: np.ndarray,
+    codes: np.ndarray,
+    sizes: np.ndarray,
+    n_levels: np.ndarray,
+    code_of: np.ndarray,
+) -> bool:
+    k, n = ranks.shape
+    for i in range(k):
+        for slot in range(2 * n):
+            code_of[slot] = 0
+        for s in range(n):
+            value = ranks[i, s]
+            if value == value:
+                if abs(value) >= n or int(value) != value:
+                    return False
+                code_of[int(value) + n] = 1
+        count = 0
+        for slot in range(2 * n):
+            used = code_of[slot]
+            code_of[slot] = count
+            count += used
+        n_levels[i] = count
+        for s in range(n):
+            value = ranks[i, s]
+            code = code_of[int(value) + n] if value == value else n
+            codes[i, s] = code
+            sizes[i, code] += 1
+    return True
