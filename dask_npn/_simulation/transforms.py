@@ -1,0 +1,35 @@
+"""From latent normal values to observed ones, with every rank kept."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit
+
+_Floats = NDArray[np.float64]
+
+
+def _squeeze_tails(z: _Floats) -> _Floats:
+    return np.select([z < -1, z > 1], [np.exp(z + 1) - 2, expit(z - 1) + 0.5], z)
+
+
+_TRANSFORMS = (lambda z: z, np.exp, lambda z: z * z * z, expit, _squeeze_tails)
+
+
+def transformed(standardized: _Floats, first: int) -> _Floats:
+    """Apply the paper's five maps in turn to rows that hold variables first, first + 1, ..."""
+    values = np.empty_like(standardized)
+    for index, transform in enumerate(_TRANSFORMS):
+        rows = slice((index - first) % len(_TRANSFORMS), None, len(_TRANSFORMS))
+        values[rows] = transform(standardized[rows])
+    return values
+
+
+def rounded(values: _Floats, latent: _Floats, dtype: np.dtype) -> NDArray[np.floating]:
+    """Round to `dtype`, and part values that this makes equal, in the order of `latent`."""
+    result = values.astype(dtype)
+    ordered = np.sort(result, axis=1)
+    for row in np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).any(axis=1)):
+        line = ordered[row]
+        while (stuck := np.flatnonzero(line[1:] <= line[:-1])).size:
+            line[stuck + 1] = np.nextafter(line[stuck], np.inf)
+        result[row, np.argsort(latent[row])] = line
+    return result
