@@ -5,6 +5,7 @@ result does not depend on the algorithm, the blocks, or the order of the two var
 """
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,13 @@ from dask_npn._correlation.levels import Levels, check_blocks, levels
 from dask_npn._jit import jit
 
 # Up to here, n^2 / 128 word operations per pair of variables beat n log n scalar ones.
-_MAX_PACKED_SAMPLES = 1500
-# Variables packed at once, which bounds the bit planes at 60 MB.
-_TILE = 64
-# Words compared at once, so that a tile's share of them stays in the cache.
-_STRIP = 512
-_ABOVE, _UNTIED, _OBSERVED = range(3)
+_MAX_PACKED_SAMPLES = 2000
+# Bounds on the variables packed at once, and on the words in one of their bit planes.
+_TILE_VARIABLES = 512
+_TILE_WORDS = 2**20
+# The words and variables of a plane that stay in the cache together.
+_STRIP_WORDS = 1024
+_STRIP_VARIABLES = 64
 
 
 def kendall_tau(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -54,52 +56,85 @@ def kendall_tau(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return tau
 
 
-def _order(variables: Levels) -> np.ndarray:
-    """Each variable's samples from lowest to highest, with the missing ones last."""
-    order = np.empty_like(variables.codes)
-    _counting_sort(variables.codes, _first_places(variables), order)
-    return order
-
-
-def _first_places(variables: Levels) -> np.ndarray:
-    """The number of samples below each level."""
-    return np.cumsum(variables.sizes, axis=1, dtype=np.int32) - variables.sizes
-
-
 def _fill_by_bits(left: Levels, right: Levels, symmetric: bool, tau: np.ndarray) -> None:
     n = left.codes.shape[1]
-    # Sample s is compared with the samples before it, in whole words.
-    offsets = np.concatenate([[0], np.cumsum((np.arange(n) + 63) // 64)]).astype(np.int64)
-    left_order = _order(left)
-    right_order = left_order if symmetric else _order(right)
-    left_planes = np.empty((min(_TILE, len(left_order)), 3, offsets[-1]), np.uint64)
-    right_planes = np.empty((min(_TILE, len(right_order)), 3, offsets[-1]), np.uint64)
-    sets = np.empty((3, n // 64 + 1), np.uint64)
-
-    def pack(side: Levels, order: np.ndarray, tile: slice, planes: np.ndarray) -> np.ndarray:
-        n_levels = side.n_levels[tile]
-        _pack(order[tile], side.sizes[tile], n_levels, offsets, sets, planes)
-        return planes[: len(n_levels)]
-
-    for i in range(0, tau.shape[0], _TILE):
-        rows = slice(i, i + _TILE)
-        x = pack(left, left_order, rows, left_planes)
-        for j in range(i if symmetric else 0, tau.shape[1], _TILE):
-            columns = slice(j, j + _TILE)
-            y = pack(right, right_order, columns, right_planes)
-            counts = np.zeros((3, len(x), len(y)), np.int64)
-            _compare(x, y, left.n_levels[rows] == n, right.n_levels[columns] == n, n, counts)
-            with np.errstate(invalid="ignore"):
-                tau[rows, columns] = counts[0] / np.sqrt(counts[1].astype(float) * counts[2])
-            if symmetric:
+    words = sum(range(n, 0, -64))
+    tile = min(_TILE_VARIABLES, _TILE_WORDS // max(words, 1))
+    for i in range(0, tau.shape[0], tile):
+        rows = slice(i, i + tile)
+        x = _Planes(left, rows, words)
+        for j in range(i if symmetric else 0, tau.shape[1], tile):
+            columns = slice(j, j + tile)
+            y = x if symmetric and i == j else _Planes(right, columns, words)
+            tau[rows, columns] = _tau_of_planes(x, y, n * (n - 1) // 2)
+            if symmetric and i != j:
                 tau[columns, rows] = tau[rows, columns].T
+
+
+class _Planes:
+    """One bit per variable and pair of samples t < s, in planes that are packed on first use."""
+
+    def __init__(self, variables: Levels, tile: slice, words: int) -> None:
+        self._codes, self._words = variables.codes[tile], words
+        self.distinct = (variables.n_levels[tile] == self._codes.shape[1]).all()
+        self.complete = not variables.sizes[tile, -1].any()
+
+    def _plane(self, codes: np.ndarray, strict: bool) -> np.ndarray:
+        plane = np.empty((len(codes), self._words), np.uint64)
+        _pack(codes, strict, np.empty(codes.shape[1] + 1, np.uint64), plane)
+        return plane
+
+    @cached_property
+    def rising(self) -> np.ndarray:
+        return self._plane(self._codes, strict=True)
+
+    @cached_property
+    def falling(self) -> np.ndarray:
+        n = self._codes.shape[1]
+        return self._plane(np.where(self._codes == n, n, n - 1 - self._codes), strict=True)
+
+    @cached_property
+    def observed(self) -> np.ndarray:
+        return self._plane(self._codes * (self._codes == self._codes.shape[1]), strict=False)
+
+    @cached_property
+    def untied(self) -> np.ndarray:
+        return self.rising | self.falling
+
+
+def _tau_of_planes(x: _Planes, y: _Planes, pairs: int) -> np.ndarray:
+    with np.errstate(invalid="ignore"):
+        if x.distinct and y.distinct:
+            tau = _shared(x.rising, y.rising)
+            tau *= 4
+            tau += pairs - 2 * _bits(x.rising)[:, None]
+            tau -= 2 * _bits(y.rising)
+            tau /= math.sqrt(pairs * pairs)
+            return tau
+        concordant = _shared(x.rising, y.rising) + _shared(x.falling, y.falling)
+        untied_x = _bits(x.untied)[:, None] if y.complete else _shared(x.untied, y.observed)
+        untied_y = _bits(y.untied) if x.complete else _shared(x.observed, y.untied)
+        return (2 * concordant - _shared(x.untied, y.untied)) / np.sqrt(untied_x * untied_y)
+
+
+def _bits(plane: np.ndarray) -> np.ndarray:
+    return np.bitwise_count(plane).sum(axis=1, dtype=np.uint32).astype(np.float64)
+
+
+def _shared(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """The number of bits that each row of x has in common with each row of y."""
+    counts = np.zeros((len(x) + 3, len(y) + 3))
+    _add_shared(x, y, x is y, counts)
+    return counts[: len(x), : len(y)]
 
 
 def _fill_by_counting(left: Levels, right: Levels, symmetric: bool, tau: np.ndarray) -> None:
     n = left.codes.shape[1]
     depth = (n // 64).bit_length()
+    order = np.empty_like(left.codes)
+    _counting_sort(left.codes, _first_places(left), order)
     _count(
-        _order(left),
+        order,
         left.sizes,
         left.n_levels,
         right.codes,
@@ -112,6 +147,11 @@ def _fill_by_counting(left: Levels, right: Levels, symmetric: bool, tau: np.ndar
         tau,
     )
     np.clip(tau, -1.0, 1.0, out=tau)
+
+
+def _first_places(variables: Levels) -> np.ndarray:
+    """The number of samples below each level."""
+    return np.cumsum(variables.sizes, axis=1, dtype=np.int32) - variables.sizes
 
 
 @intrinsic
@@ -131,77 +171,61 @@ def _counting_sort(codes: np.ndarray, next_place: np.ndarray, order: np.ndarray)
 
 
 @jit
-def _pack(
-    order: np.ndarray,
-    sizes: np.ndarray,
-    n_levels: np.ndarray,
-    offsets: np.ndarray,
-    sets: np.ndarray,
-    planes: np.ndarray,
-) -> None:
-    """Set one bit per plane for each t < s: x_s > x_t; x_s != x_t; both are observed."""
-    n = order.shape[1]
+def _pack(codes: np.ndarray, strict: bool, lower: np.ndarray, plane: np.ndarray) -> None:
+    """Set the bit of t < s where both are observed and code t < code s (<= unless `strict`)."""
+    n = codes.shape[1]
     one = np.uint64(1)
-    below, not_above, observed = sets[0], sets[1], sets[2]
-    for i in range(order.shape[0]):
-        for w in range(len(below)):
-            below[w] = not_above[w] = observed[w] = 0
-        for place in range(n):
-            s = np.int64(order[i, place])
-            if place < n - sizes[i, n]:
-                observed[s >> 6] |= one << np.uint64(s & 63)
-            else:
-                for w in range(offsets[s], offsets[s + 1]):
-                    planes[i, _ABOVE, w] = planes[i, _UNTIED, w] = planes[i, _OBSERVED, w] = 0
-        stop = 0
-        for level in range(n_levels[i]):
-            start, stop = stop, stop + sizes[i, level]
-            for place in range(start, stop):
-                s = np.int64(order[i, place])
-                not_above[s >> 6] |= one << np.uint64(s & 63)
-            for place in range(start, stop):
-                s = np.int64(order[i, place])
-                for w in range((s + 63) >> 6):
-                    earlier = ~np.uint64(0) if w < s >> 6 else (one << np.uint64(s & 63)) - one
-                    at = offsets[s] + w
-                    planes[i, _ABOVE, at] = below[w] & earlier
-                    planes[i, _UNTIED, at] = (below[w] | observed[w] & ~not_above[w]) & earlier
-                    planes[i, _OBSERVED, at] = observed[w] & earlier
-            for place in range(start, stop):
-                s = np.int64(order[i, place])
-                below[s >> 6] = not_above[s >> 6]
+    for i in range(codes.shape[0]):
+        at = np.uint64(0)
+        for first in range(0, n, 64):
+            later = codes[i, first:]
+            width = min(64, len(later))
+            lower.fill(0)
+            for t in range(width):
+                lower[later[t]] |= one << np.uint64(t)
+            passed = np.uint64(0)
+            for code in range(n):
+                here = lower[code]
+                lower[code] = passed if strict else passed | here
+                passed |= here
+            lower[n] = 0
+            for s in range(len(later)):
+                plane[i, at + np.uint64(s)] = lower[later[s]]
+            for s in range(width):
+                plane[i, at + np.uint64(s)] &= (one << np.uint64(s)) - one
+            at += np.uint64(len(later))
 
 
 @jit
-def _compare(
-    x: np.ndarray,
-    y: np.ndarray,
-    x_distinct: np.ndarray,
-    y_distinct: np.ndarray,
-    n: int,
-    counts: np.ndarray,
-) -> None:
-    """Add up concordant minus discordant pairs, and the pairs untied in x and in y."""
-    for first in range(0, x.shape[2], _STRIP):
-        start, stop = np.uint64(first), np.uint64(min(first + _STRIP, x.shape[2]))
-        for i in range(x.shape[0]):
-            for j in range(y.shape[0]):
-                discordant = untied = untied_x = untied_y = 0
-                if x_distinct[i] and y_distinct[j]:
+def _add_shared(x: np.ndarray, y: np.ndarray, symmetric: bool, counts: np.ndarray) -> None:
+    """Work on 4 x 2 rows at a time, to reuse each load. Spill-over lands in `counts`' margin."""
+    x_last, y_last = len(x) - 1, len(y) - 1
+    for first in range(0, x.shape[1], _STRIP_WORDS):
+        start, stop = np.uint64(first), np.uint64(min(first + _STRIP_WORDS, x.shape[1]))
+        for strip in range(0, len(y), _STRIP_VARIABLES):
+            end = min(strip + _STRIP_VARIABLES, len(y))
+            for i in range(0, end if symmetric else len(x), 4):
+                i1, i2, i3 = min(i + 1, x_last), min(i + 2, x_last), min(i + 3, x_last)
+                for j in range(max(i, strip) if symmetric else strip, end, 2):
+                    j1 = min(j + 1, y_last)
+                    u0 = u1 = u2 = u3 = v0 = v1 = v2 = v3 = 0
                     for w in range(start, stop):
-                        discordant += _popcount(x[i, _ABOVE, w] ^ y[j, _ABOVE, w])
-                    if first == 0:
-                        untied = untied_x = untied_y = n * (n - 1) // 2
-                else:
-                    for w in range(start, stop):
-                        both = x[i, _UNTIED, w] & y[j, _UNTIED, w]
-                        untied += _popcount(both)
-                        discordant += _popcount(both & (x[i, _ABOVE, w] ^ y[j, _ABOVE, w]))
-                        untied_x += _popcount(x[i, _UNTIED, w] & y[j, _OBSERVED, w])
-                        untied_y += _popcount(x[i, _OBSERVED, w] & y[j, _UNTIED, w])
-                counts[0, i, j] += untied - 2 * discordant
-                counts[1, i, j] += untied_x
-                counts[2, i, j] += untied_y
+                        u, v = y[j, w], y[j1, w]
+                        u0 += _popcount(x[i, w] & u)
+                        v0 += _popcount(x[i, w] & v)
+                        u1 += _popcount(x[i1, w] & u)
+                        v1 += _popcount(x[i1, w] & v)
+                        u2 += _popcount(x[i2, w] & u)
+                        v2 += _popcount(x[i2, w] & v)
+                        u3 += _popcount(x[i3, w] & u)
+                        v3 += _popcount(x[i3, w] & v)
+                    for k, (with_u, with_v) in enumerate(((u0, v0), (u1, v1), (u2, v2), (u3, v3))):
+                        counts[i + k, j] += with_u
+                        counts[i + k, j + 1] += with_v
+    if symmetric:
+        for i in range(len(x)):
+            for j in range(i):
+                counts[i, j] = counts[j, i]
 
 
 @jit

@@ -70,7 +70,7 @@ def test_real_data_match_pandas(method, name, dataset):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("n", [37, 1600])
+@pytest.mark.parametrize("n", [37, 2100])
 def test_blocks_and_their_order_change_no_bit(method, n):
     kernel, prepare = METHODS[method]
     block = prepare(awkward_table(n, p=140 if n < 100 else 16))
@@ -86,6 +86,9 @@ def test_blocks_and_their_order_change_no_bit(method, n):
 def test_both_kendall_algorithms_agree_exactly(n, monkeypatch):
     block = ranked(awkward_table(n))
     packed = kendall_tau(block, block)
+    for tile in (1, 5):
+        monkeypatch.setattr(kendall, "_TILE_VARIABLES", tile)
+        np.testing.assert_array_equal(kendall_tau(block, block), packed)
     monkeypatch.setattr(kendall, "_MAX_PACKED_SAMPLES", 0)
     np.testing.assert_array_equal(kendall_tau(block, block), packed)
 
