@@ -1,0 +1,75 @@
+"""Matrices that are read a block at a time, and the Dask arrays over them."""
+
+import uuid
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from dask_npn._errors import StoreError
+
+BLOCK_CELLS = 2**22  # 32 MB of float64
+
+# Opens the root of a Zarr store or an HDF5 file.
+Opener = Callable[[], AbstractContextManager[Any]]
+
+
+class Blocks(ABC):
+    """A picklable description of a stored matrix. It holds no open file.
+
+    `grain` is the shape of the smallest piece that is cheap to read, such as a stored chunk.
+    """
+
+    shape: tuple[int, int]
+    dtype: np.dtype
+    grain: tuple[int, int]
+
+    @abstractmethod
+    def load(self, rows: slice, columns: slice) -> np.ndarray:
+        """Open the source and return one dense block."""
+
+    def check_unchanged(self, shape: tuple[int, ...], origin: str) -> None:
+        if tuple(shape) != self.shape:
+            raise StoreError(
+                f"{origin} changed after it was opened: its shape was {self.shape} and is now "
+                f"{tuple(shape)}. Read it again."
+            )
+
+    def to_dask(self, *, transpose: bool) -> da.Array:
+        order = slice(None, None, -1 if transpose else 1)
+        shape = self.shape[order]
+        chunks = da.core.normalize_chunks(block_shape(shape, self.grain[order]), shape)
+        name = fresh_name()
+        graph = {
+            (name, i, j): (_load, self, rows, columns, transpose)
+            for i, rows in enumerate(spans(chunks[0]))
+            for j, columns in enumerate(spans(chunks[1]))
+        }
+        return da.Array(graph, name, chunks, meta=np.empty((0, 0), self.dtype))
+
+
+def _load(blocks: Blocks, rows: slice, columns: slice, transpose: bool) -> np.ndarray:
+    block = blocks.load(columns, rows).T if transpose else blocks.load(rows, columns)
+    return block.astype(blocks.dtype, copy=False)
+
+
+def fresh_name() -> str:
+    """A Dask key that no earlier read had, so that no cluster can answer with old contents."""
+    return f"read-{uuid.uuid4().hex}"
+
+
+def block_shape(shape: tuple[int, ...], grain: tuple[int, ...] = (1, 1)) -> tuple[int, int]:
+    """Whole grains up to the block size: first down to the full height, then across."""
+    height, width = min(grain[0], shape[0]), min(grain[1], shape[1])
+    height = min(shape[0], height * max(1, BLOCK_CELLS // (height * width)))
+    width = min(shape[1], width * max(1, BLOCK_CELLS // (height * width)))
+    return height, width
+
+
+def spans(sizes: tuple[int, ...]) -> list[slice]:
+    """The slices that consecutive chunks of these sizes cover."""
+    stops = np.cumsum(sizes).tolist()
+    return [slice(stop - size, stop) for size, stop in zip(sizes, stops, strict=True)]

@@ -1,0 +1,79 @@
+"""What every reader returns, and its one way to a labelled array of samples by variables."""
+
+import logging
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from dask_npn._errors import InputError
+from dask_npn._io.blocks import Blocks
+from dask_npn._io.names import as_text, listing, variable_names
+from dask_npn._io.orientation import Axis, transposed_evidence
+from dask_npn._io.values import check_shape
+from dask_npn._io.warn import warn
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class Matrix:
+    """A matrix the way round that its source has it."""
+
+    values: Any  # a NumPy array, a Dask array or Blocks
+    rows: Any = None
+    columns: Any = None
+    variables: Axis | None = None  # where the format puts them, if it says
+    corner: str = ""  # the heading of the row labels
+    source: str | None = None  # what tasks open
+
+
+def axis_from_dims(dims: tuple[Any, ...]) -> Axis | None:
+    """Where the variables are, if the names of the dimensions say so."""
+    if dims[1] in ("variable", "partner") or dims[0] == "sample":
+        return "columns"
+    if dims[0] == "variable" or dims[1] == "sample":
+        return "rows"
+    return None
+
+
+def to_labelled(matrix: Matrix, variables: Axis | None, origin: str) -> xr.DataArray:
+    """Orient and name a matrix, and log what was understood."""
+    values, samples, labels = matrix.values, matrix.rows, matrix.columns
+    check_shape(values.shape)
+    for axis, given, size in zip(("rows", "columns"), (samples, labels), values.shape, strict=True):
+        if given is not None and len(given) != size:
+            raise InputError(
+                f"{origin} has {size:,} {axis} but {len(given):,} labels for them. It is damaged "
+                "or half written: write it again."
+            )
+    stated = variables or matrix.variables
+    transpose = stated == "rows"
+    if isinstance(values, Blocks):
+        values = values.to_dask(transpose=transpose)
+    elif transpose:
+        values = values.T
+    if transpose:
+        samples, labels = labels, samples
+
+    n, p = values.shape
+    names = variable_names(labels, p)
+    coords = {"variable": names}
+    square = False
+    if samples is not None:
+        samples = as_text(samples)
+        square = n == p and labels is not None and samples.equals(as_text(labels))
+        coords["sample"] = names if square else samples
+    logger.info(
+        "Read %s: %d samples x %d variables, with variables in %s. Variables: %s. Samples: %s.",
+        *(origin, n, p, stated or "columns", listing(names, 3)),
+        "unnamed" if samples is None else listing(samples, 3),
+    )
+    if not stated and not square and (why := transposed_evidence(matrix.corner, samples, names)):
+        warn(
+            f"{origin} looks transposed: {why}. It was read as {n:,} samples (rows) by {p:,} "
+            "variables (columns). If each row is a variable, read it with variables='rows'; "
+            "variables='columns' confirms this reading."
+        )
+    attrs = {"source": matrix.source} if matrix.source else {}
+    return xr.DataArray(values, coords, ("sample", "variable"), attrs=attrs).rename(None)

@@ -1,0 +1,71 @@
+"""Labels as text, and variable names made unique."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dask_npn._io.warn import warn
+
+
+def listing(items: Sequence[Any] | np.ndarray | pd.Index, limit: int = 5) -> str:
+    """The first few items, for a message."""
+    shown = ", ".join(repr(str(item)[:60]) for item in items[:limit])
+    return shown if len(items) <= limit else f"{shown} and {len(items) - limit:,} more"
+
+
+def decode(raw: bytes) -> str:
+    """UTF-8 where the bytes allow it, else the Windows superset of Latin-1."""
+    for encoding in ("utf-8", "cp1252"):
+        try:
+            return raw.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return raw.decode("latin-1")
+
+
+def _label(value: Any) -> str:
+    if isinstance(value, bytes):
+        return decode(value)
+    if isinstance(value, tuple):
+        return "_".join(map(_label, value))
+    return "" if pd.isna(value) is True else str(value)
+
+
+def as_text(labels: Any) -> pd.Index:
+    """Labels as an index of `str` objects. A missing label becomes blank."""
+    items = labels if isinstance(labels, list) else labels.tolist()
+    if set(map(type, items)) != {str}:
+        items = [_label(item) for item in items]
+    return pd.Index(items, dtype=object)
+
+
+def variable_names(labels: Any, count: int) -> pd.Index:
+    """Unique names: a blank in place k becomes "xk", and repeats of "A" become "A.1", "A.2"."""
+    if labels is None:
+        return pd.Index([f"x{k}" for k in range(count)], dtype=object)
+    index = as_text(labels)
+    names = index.tolist()
+    if all(map(str.strip, names)) and index.is_unique:
+        return index
+
+    taken = set(names)
+    last_suffix: dict[str, int] = {}
+    changed = []
+    for position, name in enumerate(names):
+        if name.strip() and name not in last_suffix:
+            last_suffix[name] = 0
+            continue
+        stem = new = name if name.strip() else f"x{position}"
+        while new in taken:
+            last_suffix[stem] = last_suffix.get(stem, 0) + 1
+            new = f"{stem}.{last_suffix[stem]}"
+        taken.add(new)
+        names[position] = new
+        changed.append(new)
+    warn(
+        f"{len(changed):,} variable names were repeated or blank, and were made unique: "
+        f"{listing(changed)}. The first use of a name keeps it."
+    )
+    return pd.Index(names, dtype=object)

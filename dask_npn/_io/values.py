@@ -1,0 +1,91 @@
+"""What counts as a number, and how any block becomes a dense NumPy block of them."""
+
+import decimal
+import numbers
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dask_npn._errors import InputError
+
+
+class _NotANumberError(InputError, TypeError):
+    """Also a TypeError, which is what NumPy and scikit-learn raise for such a cell."""
+
+
+def check_shape(shape: tuple[int, ...]) -> None:
+    """Refuse anything but a matrix with at least one row and one column."""
+    if len(shape) != 2:
+        raise InputError(
+            f"Expected a 2D array of samples by variables, but got a {len(shape)}D array of shape "
+            f"{shape}. Reshape your data, or select one matrix from it."
+        )
+    if 0 in shape:
+        lacking = "sample" if shape[0] == 0 else "feature"
+        raise InputError(
+            f"The data are empty: found 0 {lacking}(s) (shape={shape}) while a minimum of 1 is "
+            "required. Check the step that made or filtered them."
+        )
+
+
+def real_dtype(dtype: Any) -> np.dtype:
+    """The native integer or floating type that holds values of `dtype`."""
+    dtype = np.dtype(dtype)
+    if dtype.kind == "c":
+        raise InputError(
+            "Complex data not supported: complex numbers have no order. Pass their real part "
+            "or their modulus."
+        )
+    if dtype.kind == "b":
+        return np.dtype(np.uint8)
+    if dtype.kind in "iu":
+        return dtype.newbyteorder("=")
+    if dtype.kind == "f":
+        return np.dtype(np.float32 if dtype.itemsize <= 4 else np.float64)
+    raise InputError(
+        f"The data are not numeric: they have type {dtype}. Convert them to numbers, with NaN "
+        "for missing values, and keep names and annotations out of the matrix."
+    )
+
+
+def dtype_with_nan(dtype: Any) -> np.dtype:
+    """The floating type for values of `dtype` of which some may be missing."""
+    dtype = real_dtype(dtype)
+    return dtype if dtype.kind == "f" else np.dtype(np.float64)
+
+
+def dense(block: Any) -> np.ndarray:
+    """A sparse, masked or plain block as real numbers, copied only if it has to be."""
+    if hasattr(block, "todense"):
+        block = block.todense()
+    if isinstance(block, np.ma.MaskedArray):
+        if block.dtype == object:
+            return from_objects(block.filled(np.nan))
+        return np.asarray(block.astype(dtype_with_nan(block.dtype)).filled(np.nan))
+    block = np.asarray(block)
+    if block.dtype == object:
+        return from_objects(block)
+    return block.astype(real_dtype(block.dtype), copy=False)
+
+
+def is_number(cell: Any) -> bool:
+    """Whether a Python object is a real number or stands for a missing one."""
+    if cell is None or cell is pd.NA:
+        return True
+    real = isinstance(cell, numbers.Real | decimal.Decimal | np.bool_)
+    return real and not isinstance(cell, np.timedelta64)
+
+
+def from_objects(cells: np.ndarray) -> np.ndarray:
+    """A matrix of Python objects as floats. Text is refused, even if it spells a number."""
+    one_of_each_type = {type(cell): cell for cell in cells.flat}.values()
+    if all(map(is_number, one_of_each_type)):
+        return np.where(pd.isna(cells), np.nan, cells).astype(np.float64)
+    (row, column), cell = next(item for item in np.ndenumerate(cells) if not is_number(item[1]))
+    if isinstance(cell, numbers.Complex):
+        real_dtype(complex)
+    raise _NotANumberError(
+        f"The data are not numeric: row {row}, column {column} (from 0) holds {cell!r:.60}. Each "
+        "cell of the argument must be neither a string nor another object, but a number or NaN."
+    )

@@ -1,0 +1,94 @@
+"""Solved columns of a precision matrix, along a path of alphas."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+from scipy.sparse import csc_array
+
+from dask_npn._solvers.sets import offsets
+
+ENGINES = ("", "highs", "parametric", "newton")
+
+FIGURES = np.dtype(
+    [
+        ("count", "i4"),  # nonzeros of the column
+        ("alpha", "f8"),  # as solved, which is more than was asked for if capped
+        ("adaptive_alpha", "f8"),
+        ("diagonal", "f8"),
+        ("violation", "f8"),
+        ("gap", "f8"),
+        ("capped", "?"),
+        ("engine", "i1"),  # index into ENGINES
+    ]
+)
+
+
+@dataclass
+class Columns:
+    """m sparse columns at each of L alphas."""
+
+    variables: np.ndarray  # m: whose columns they are
+    figures: np.ndarray  # L x m, of dtype FIGURES
+    rows: np.ndarray  # the nonzeros, by level and then by column
+    values: np.ndarray
+
+    @classmethod
+    def from_entries(
+        cls,
+        variables: np.ndarray,
+        figures: np.ndarray,
+        slots: np.ndarray,
+        rows: np.ndarray,
+        values: np.ndarray,
+    ) -> "Columns":
+        """Build from nonzeros in any order; `slots` are flat indices into `figures`."""
+        order = np.argsort(slots, kind="stable")
+        figures["count"] = np.bincount(slots, minlength=figures.size).reshape(figures.shape)
+        return cls(variables, figures, rows[order].astype(np.int32), values[order])
+
+    @classmethod
+    def stack(cls, parts: Sequence["Columns"]) -> "Columns":
+        """The levels of several results for the same variables, one after another."""
+        return cls(
+            parts[0].variables,
+            np.concatenate([part.figures for part in parts]),
+            np.concatenate([part.rows for part in parts]),
+            np.concatenate([part.values for part in parts]),
+        )
+
+    @classmethod
+    def join(cls, parts: Sequence["Columns"]) -> "Columns":
+        """The columns of several results at the same levels, side by side."""
+        pieces = [level for levels in zip(*(p.levels() for p in parts), strict=True) for level in levels]
+        return cls(
+            np.concatenate([part.variables for part in parts]),
+            np.concatenate([part.figures for part in parts], axis=1),
+            np.concatenate([piece.rows for piece in pieces]),
+            np.concatenate([piece.values for piece in pieces]),
+        )
+
+    def levels(self) -> list["Columns"]:
+        ends = offsets(self.figures["count"].sum(axis=1))
+        return [
+            Columns(self.variables, self.figures[i : i + 1], self.rows[a:b], self.values[a:b])
+            for i, (a, b) in enumerate(zip(ends, ends[1:], strict=False))
+        ]
+
+    @property
+    def slots(self) -> np.ndarray:
+        """Each nonzero's flat index into `figures`."""
+        return np.repeat(np.arange(self.figures.size), self.figures["count"].ravel())
+
+    @property
+    def owner(self) -> np.ndarray:
+        """Which of the m columns each nonzero is in."""
+        return self.slots % max(len(self.variables), 1)
+
+    def matrix(self, n_variables: int) -> csc_array:
+        """The p x p matrix of a single level."""
+        where = (self.rows, self.variables[self.owner].astype(np.int32))
+        return csc_array((self.values, where), shape=(n_variables, n_variables))
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}

@@ -1,0 +1,45 @@
+"""What a solver may ask of the correlation matrix R, however it is held."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from dask_npn._solvers.sets import WorkingSets
+
+
+@dataclass(frozen=True)
+class Query:
+    """The question "is |(R v)_j| at most `bound` for every j outside a set?", for many v."""
+
+    vectors: csr_array  # one v per row
+    bound: np.ndarray
+    limit: np.ndarray  # how many offenders to name for each v
+    owner: np.ndarray  # which of `sets` each v leaves out
+    sets: WorkingSets
+
+    def subset(self, which: np.ndarray | slice) -> "Query":
+        return Query(
+            self.vectors[which], self.bound[which], self.limit[which], self.owner[which], self.sets
+        )
+
+
+class CorrelationMatrix(Protocol):
+    """A symmetric p x p matrix with a unit diagonal and no entry above 1 in size."""
+
+    @property
+    def n_variables(self) -> int: ...
+
+    def rows(self, variables: np.ndarray) -> np.ndarray:
+        """Return R[variables, :], with zeros in the columns of isolated variables."""
+
+    def fill(self, sets: WorkingSets) -> None:
+        """Complete the block R[S, S] of every working set."""
+
+    def violators(self, query: Query) -> tuple[np.ndarray, np.ndarray]:
+        """Say exactly which vectors break their bound.
+
+        Also returns, for each vector, the variables that break it or come close, worst
+        first and padded with -1. Isolated variables never count.
+        """

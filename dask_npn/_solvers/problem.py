@@ -1,0 +1,50 @@
+"""The column problem that all nodewise estimators share, and an engine's answer to it.
+
+    minimise sum_j w_j |x_j|   subject to   |(b - R x)_j| <= alpha w_j for every j
+
+CLIME has b = e_k. The Dantzig selector has b = R[:, k] and leaves variable k out. The dual is
+
+    maximise b'y - alpha sum_j w_j |y_j|   subject to   |(R y)_j| <= w_j for every j.
+
+The neighbourhood lasso has the Dantzig selector's constraints with w = 1/2, and in place of
+the objective it wants row j to be tight wherever x_j is not zero.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dask_npn._solvers.sets import WorkingSets
+
+CLIME, DANTZIG, LASSO = 0, 1, 2
+
+# How an engine left one problem at one alpha.
+SOLVED = 0
+TOO_DENSE = 1  # the support passed the cap, or the lasso stopped being convex
+INFEASIBLE = 2  # on the working set; y holds the ray that proves it
+FAILED = 3
+
+TOLERANCE = 1e-6  # of a certificate
+NEGLIGIBLE = 1e-11  # a smaller coefficient is the rounding error of a zero
+
+
+@dataclass
+class Restricted:
+    """Solutions on the working sets, for m problems at L falling alphas each."""
+
+    x: np.ndarray  # L x members
+    y: np.ndarray
+    state: np.ndarray  # m x L
+    piece: np.ndarray  # m x L; along one piece of the path, x is linear and y is constant
+    reached: np.ndarray  # m; an unsolved problem needs an alpha above this
+
+    @classmethod
+    def blank(cls, sets: WorkingSets, alphas: np.ndarray) -> "Restricted":
+        shape = (alphas.shape[1], len(sets.members))
+        return cls(
+            np.zeros(shape),
+            np.zeros(shape),
+            np.full(alphas.shape, FAILED),
+            np.zeros(alphas.shape, np.int64),
+            np.zeros(len(sets)),
+        )
