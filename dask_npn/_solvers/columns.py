@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from itertools import chain, pairwise
 
 import numpy as np
 from scipy.sparse import csc_array
@@ -60,7 +61,7 @@ class Columns:
     @classmethod
     def join(cls, parts: Sequence["Columns"]) -> "Columns":
         """The columns of several results at the same levels, side by side."""
-        pieces = [level for levels in zip(*(p.levels() for p in parts), strict=True) for level in levels]
+        pieces = list(chain.from_iterable(zip(*(part.levels() for part in parts), strict=True)))
         return cls(
             np.concatenate([part.variables for part in parts]),
             np.concatenate([part.figures for part in parts], axis=1),
@@ -72,7 +73,7 @@ class Columns:
         ends = offsets(self.figures["count"].sum(axis=1))
         return [
             Columns(self.variables, self.figures[i : i + 1], self.rows[a:b], self.values[a:b])
-            for i, (a, b) in enumerate(zip(ends, ends[1:], strict=False))
+            for i, (a, b) in enumerate(pairwise(ends))
         ]
 
     @property
@@ -84,6 +85,17 @@ class Columns:
     def owner(self) -> np.ndarray:
         """Which of the m columns each nonzero is in."""
         return self.slots % max(len(self.variables), 1)
+
+    def regression_to_precision(self) -> "Columns":
+        """Turn neighbourhood coefficients beta into the columns theta_kk (e_k - beta)."""
+        slots, diagonal = self.slots, self.figures["diagonal"].ravel()
+        return Columns.from_entries(
+            self.variables,
+            self.figures.copy(),
+            np.concatenate([np.arange(len(diagonal)), slots]),
+            np.concatenate([np.tile(self.variables, len(self.figures)), self.rows]),
+            np.concatenate([diagonal, -diagonal[slots] * self.values]),
+        )
 
     def matrix(self, n_variables: int) -> csc_array:
         """The p x p matrix of a single level."""

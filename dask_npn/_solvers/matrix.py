@@ -31,8 +31,12 @@ class CorrelationMatrix(Protocol):
     @property
     def n_variables(self) -> int: ...
 
+    @property
+    def usable(self) -> np.ndarray:
+        """False for isolated variables, which take no part in any problem."""
+
     def rows(self, variables: np.ndarray) -> np.ndarray:
-        """Return R[variables, :], with zeros in the columns of isolated variables."""
+        """R[variables, :] for usable variables in rising order, with 0 for isolated columns."""
 
     def fill(self, sets: WorkingSets) -> None:
         """Complete the block R[S, S] of every working set."""
@@ -40,6 +44,6 @@ class CorrelationMatrix(Protocol):
     def violators(self, query: Query) -> tuple[np.ndarray, np.ndarray]:
         """Say exactly which vectors break their bound.
 
-        Also returns, for each vector, the variables that break it or come close, worst
-        first and padded with -1. Isolated variables never count.
+        Also returns, for each vector, the variables that break it worst or come close,
+        padded with -1. Isolated variables never count.
         """

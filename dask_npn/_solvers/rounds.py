@@ -151,7 +151,10 @@ class Rounds:
         if batch.engine == "highs":
             answer = solve_highs(sets, self.kind, alphas, self.hopeless, batch.guess)
         else:
-            answer = solve_parametric(sets, self.kind, alphas, self.hopeless)
+            # Settled levels repeat a pending one, so that each path falls and ends early.
+            route = np.minimum.accumulate(np.where(batch.pending, alphas, np.inf), axis=1)
+            top = np.max(alphas, axis=1, where=batch.pending, initial=0, keepdims=True)
+            answer = solve_parametric(sets, self.kind, np.minimum(route, top), self.hopeless)
         solved = batch.pending & (answer.state == SOLVED)
         proof = certify(sets, self.kind, alphas, answer, solved)
         sound = solved & (proof.violation <= TOLERANCE) & (proof.gap <= TOLERANCE)

@@ -1,0 +1,109 @@
+"""R that exists only as the scores Z, so that memory is linear in p.
+
+R v is close to a multiple of Z (Z' v), which one float32 product gives for a whole batch. Only
+the entries that this leaves in doubt are computed exactly, so the answer is exact as well.
+"""
+
+import sys
+from itertools import pairwise
+
+import numpy as np
+
+from dask_npn._correlation import products
+from dask_npn._correlation.sieve import Sieve, accumulate
+from dask_npn._correlation.table import ComputedRows, Table
+from dask_npn._correlation.tabulated import TabulatedR
+from dask_npn._solvers.matrix import Query
+from dask_npn._solvers.sets import WorkingSets
+
+_TILE_CELLS = 2**19  # a tile of products is sifted while it is still in the cache
+
+
+class ImplicitR:
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.n_variables = table.n_variables
+
+    def __sizeof__(self) -> int:
+        return sys.getsizeof(self.table)
+
+    @property
+    def usable(self) -> np.ndarray:
+        return self.table.scale > 0
+
+    def rows(self, variables: np.ndarray) -> np.ndarray:
+        return ComputedRows(self.table).take(variables)
+
+    def fill(self, sets: WorkingSets) -> None:
+        table, measure = self.table, self.table.measure
+        for run in self._runs(sets.start):
+            members = sets.members[sets.start[run.start] : sets.start[run.stop]]
+            (operands, place), scale = table.gather(members), table.scale[members]
+            start = sets.start[run.start : run.stop + 1]
+            if measure.is_product:
+                products.fill_blocks(
+                    start, sets.known[run], sets.block_start[run.start : run.stop + 1],
+                    sets.blocks, operands, place, scale, measure.sine,
+                )  # fmt: skip
+                continue
+            for c, (first, last) in enumerate(pairwise(start - start[0]), run.start):
+                if sets.known[c] < last - first:
+                    own = operands[place[first:last]], scale[first:last]
+                    sets.block(c)[:] = measure.block(*own, *own)
+                    np.fill_diagonal(sets.block(c), 1.0)
+        sets.known = sets.sizes
+
+    def violators(self, query: Query) -> tuple[np.ndarray, np.ndarray]:
+        if not self.table.measure.is_product:
+            return TabulatedR(ComputedRows(self.table), self.usable).violators(query)
+        violated = np.empty(len(query.bound), bool)
+        worst = np.full((len(violated), query.limit.max() + 1), -1)
+        for run in self._runs(query.vectors.indptr):
+            violated[run], names = self._screen(query.subset(run))
+            worst[run, : names.shape[1]] = names
+        return violated, worst
+
+    def _runs(self, start: np.ndarray) -> list[slice]:
+        """Cut sets or vectors, given their offsets, into runs whose operands fill one block."""
+        most = max(1, self.table.block_size // (4 * self.table.n_samples))
+        cuts = np.flatnonzero(np.diff(start[:-1] // most)) + 1
+        return [slice(a, b) for a, b in pairwise([0, *cuts.tolist(), len(start) - 1])]
+
+    def _screen(self, query: Query) -> tuple[np.ndarray, np.ndarray]:
+        table, sine = self.table, self.table.measure.sine
+        start, variables = (a.astype(np.int64) for a in (query.vectors.indptr, query.vectors.indices))
+        values, lengths = query.vectors.data, np.diff(start)
+        count = len(lengths)
+        vector = np.repeat(np.arange(count), lengths)
+        operands, place = table.gather(variables)
+        weights = values * table.scale[variables]
+
+        # Operands times their scale have norm 1, which bounds the error of any float32 sum.
+        rounding = (table.n_samples + lengths + 8) * 1.2e-7
+        norm = np.bincount(vector, np.abs(values), count)
+        sieve = Sieve(query, (rounding + (products.DEVIATION if sine else 0)) * norm)
+        slope = products.SLOPE if sine else 1.0
+        factor = np.where(table.scale > 0, slope * table.scale, np.nan).astype(np.float32)
+
+        # Where neighbouring variables depend on each other, many vectors share few rows.
+        shared, row = np.unique(place, return_inverse=True)
+        by_rows = len(shared) + len(variables) * 8 / table.n_samples < 0.8 * count
+        if by_rows:
+            probes, weights = operands[shared].astype(np.float32), weights.astype(np.float32)
+        else:
+            probes = np.zeros((count, table.n_samples))
+            accumulate(probes, vector, weights, operands, place)
+            probes = probes.astype(np.float32)
+
+        for span, panel in table.panels(min(table.step, max(256, _TILE_CELLS // count))):
+            tile = probes @ panel.astype(np.float32, copy=False).T
+            if by_rows:
+                tile, rows = np.zeros((count, len(panel)), np.float32), tile
+                accumulate(tile, vector, weights, rows, row)
+            doubtful = sieve.sift(tile, 0, span.start, factor[span])
+            if len(doubtful):
+                products.settle(
+                    doubtful, panel, span.start, table.scale, sine, start, variables, values,
+                    operands, place, query.bound, sieve.culprit,
+                )  # fmt: skip
+        return sieve.result()

@@ -1,0 +1,86 @@
+"""Entries of R from inner products, for complete data.
+
+Products of ranks are sums of integers and so exact in float64 up to 300,000 samples. Every
+form of R then applies the one sine here, and gets the same entries to the last bit.
+"""
+
+import math
+
+import numpy as np
+
+from dask_npn._jit import jit, jit_simd
+
+Array = np.ndarray
+
+# |2 sin(pi rho / 6) - SLOPE rho| <= DEVIATION for every rho in [-1, 1].
+SLOPE, DEVIATION = 1.0118, 0.0119
+
+_SERIES = tuple(
+    2 * (-1) ** k * (math.pi / 6) ** (2 * k + 1) / math.factorial(2 * k + 1)
+    for k in reversed(range(7))
+)
+
+
+@jit
+def _entry(product: float, scale: float, sine: bool) -> float:
+    rho = product * scale
+    if sine:
+        # The Taylor series is exact to rounding on this range and, unlike sin, vectorizes.
+        c, s = _SERIES, rho * rho
+        rho *= (((((c[0] * s + c[1]) * s + c[2]) * s + c[3]) * s + c[4]) * s + c[5]) * s + c[6]
+    return 1.0 if rho > 1.0 else -1.0 if rho < -1.0 else rho
+
+
+@jit
+def finish(products: Array, row_scale: Array, column_scale: Array, sine: bool) -> None:
+    """Turn a block of inner products into correlations, in place."""
+    for i in range(products.shape[0]):
+        line, scale = products[i], row_scale[i]
+        if sine:
+            for j in range(len(line)):
+                line[j] = _entry(line[j], scale * column_scale[j], True)
+        else:
+            for j in range(len(line)):
+                line[j] = _entry(line[j], scale * column_scale[j], False)
+
+
+@jit
+def fill_blocks(
+    start: Array, known: Array, block_start: Array, blocks: Array,
+    operands: Array, place: Array, scale: Array, sine: bool,
+) -> None:  # fmt: skip
+    """Complete a run of working sets, whose i-th member is `operands[place[i]]`."""
+    for c in range(len(known)):
+        first, size = start[c] - start[0], start[c + 1] - start[c]
+        G = blocks[block_start[c] : block_start[c + 1]].reshape(size, size)
+        for i in range(known[c], size):
+            G[i, i] = 1.0
+            for j in range(i):
+                product = _dot(operands[place[first + i]], operands[place[first + j]])
+                G[i, j] = G[j, i] = _entry(product, scale[first + i] * scale[first + j], sine)
+
+
+@jit
+def settle(
+    doubtful: Array, panel: Array, first: int, scale: Array, sine: bool,
+    start: Array, variables: Array, values: Array, operands: Array, place: Array,
+    bound: Array, culprit: Array,
+) -> None:  # fmt: skip
+    """Compute (R v)_j exactly for (v, row of the panel) pairs, and record who breaks a bound."""
+    for pair in range(len(doubtful)):
+        v, j = doubtful[pair, 0], doubtful[pair, 1]
+        if culprit[v] < 0:
+            total = 0.0
+            for e in range(start[v], start[v + 1]):
+                product = _dot(operands[place[e]], panel[j])
+                total += values[e] * _entry(product, scale[variables[e]] * scale[first + j], sine)
+            if abs(total) > bound[v]:
+                culprit[v] = first + j
+
+
+@jit_simd
+def _dot(left: Array, right: Array) -> float:
+    total = 0.0
+    for s in range(len(left)):
+        total += np.float64(left[s]) * np.float64(right[s])
+    return total

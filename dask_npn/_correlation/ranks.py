@@ -1,0 +1,74 @@
+"""What a variable's values are reduced to before they are correlated.
+
+Every function takes and returns variables in rows, with NaN for missing.
+"""
+
+import numpy as np
+
+from dask_npn._jit import jit
+
+MAX_SAMPLES = 2**24  # float32 holds every integer up to here
+
+
+def rank(values: np.ndarray) -> np.ndarray:
+    """Twice the average rank, less its mean: small integers, exact in float32.
+
+    >>> rank(np.array([[0.3, 7.0, np.nan, 0.3]]))
+    array([[-1.,  2., nan, -1.]], dtype=float32)
+    """
+    values = np.ascontiguousarray(values)
+    order = np.argsort(values, axis=1)
+    # Comparing in the values' own type keeps large integers apart.
+    ordered = np.sort(values, axis=1)
+    observed = values.shape[1] - np.count_nonzero(np.isnan(ordered), axis=1)
+    ranks = np.full(values.shape, np.nan, np.float32)
+    _average_ties(order, ordered[:, 1:] != ordered[:, :-1], observed, ranks)
+    return ranks
+
+
+def standardize(values: np.ndarray) -> np.ndarray:
+    """Centre in float64, at a scale at which no square overflows or vanishes."""
+    values = np.ascontiguousarray(values, np.float64)
+    seen = np.isfinite(values)
+    _, exponent = np.frexp(np.max(np.abs(values), axis=1, where=seen, initial=0, keepdims=True))
+    values = np.ldexp(values, -exponent)
+    # Taking off one of the values first leaves a constant variable exactly zero.
+    values -= np.min(values, axis=1, where=seen, initial=1, keepdims=True)
+    return _centred(values, seen)
+
+
+def normal_scores(ranks: np.ndarray) -> np.ndarray:
+    """The centred normal quantiles of the Winsorized empirical distribution.
+
+    rank / n is kept within [d, 1 - d] for d = 1 / (4 n^(1/4) sqrt(pi log n)), as in Liu,
+    Lafferty and Wasserman (2009).
+    """
+    from scipy.special import ndtri
+
+    seen = ~np.isnan(ranks)
+    counts = seen.sum(axis=1)
+    scores = np.full(ranks.shape, np.nan)
+    for n in np.unique(counts[counts > 1]):
+        margin = 1 / (4 * n**0.25 * np.sqrt(np.pi * np.log(n)))
+        table = ndtri(np.clip(np.arange(2 * n + 1) / (2 * n), margin, 1 - margin))
+        scores[counts == n] = table[np.nan_to_num(ranks[counts == n]).astype(np.intp) + n + 1]
+    scores[~seen] = np.nan
+    return _centred(scores, seen)
+
+
+def _centred(values: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    total = np.where(seen, values, 0).sum(axis=1, keepdims=True)
+    return values - total / np.maximum(seen.sum(axis=1, keepdims=True), 1)
+
+
+@jit
+def _average_ties(
+    order: np.ndarray, rises: np.ndarray, observed: np.ndarray, ranks: np.ndarray
+) -> None:
+    for i in range(len(order)):
+        n, first = observed[i], 0
+        for last in range(n):
+            if last == n - 1 or rises[i, last]:
+                for place in range(first, last + 1):
+                    ranks[i, order[i, place]] = first + last + 1 - n
+                first = last + 1

@@ -1,0 +1,62 @@
+"""A tall matrix that is read by rows, wherever it lives."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+
+def spans(total: int, step: int, first: int = 0) -> list[slice]:
+    """Consecutive slices of `step` items, the last of which may be shorter."""
+    return [slice(start, min(start + step, total)) for start in range(first, total, step)]
+
+
+class Rows(ABC):
+    shape: tuple[int, int]
+    step: int  # how many rows it is comfortable to hold at once
+
+    @abstractmethod
+    def take(self, rows: np.ndarray) -> np.ndarray:
+        """The given rows, which are distinct and in rising order."""
+
+    def read(self, span: slice) -> np.ndarray:
+        return self.take(np.arange(span.start, span.stop))
+
+    def gather(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """An array that holds the given rows, and where each of them is in it."""
+        distinct, place = np.unique(rows, return_inverse=True)
+        return self.take(distinct), place
+
+    def gather_in_parts(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+        """Like `gather` in bounded memory. Each part starts with the indices that it serves."""
+        distinct, place = np.unique(rows, return_inverse=True)
+        for span in spans(len(distinct), self.step):
+            served = np.flatnonzero((place >= span.start) & (place < span.stop))
+            yield served, self.take(distinct[span]), place[served] - span.start
+
+
+class MemoryRows(Rows):
+    def __init__(self, array: np.ndarray) -> None:
+        # An array from the network may be read-only or unaligned, which Numba compiles anew for.
+        self.array = np.require(array, requirements="CAW")
+        self.shape = (array.shape[0], array.shape[1])
+        self.step = max(1, 2**17 // array.shape[1])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return MemoryRows, (self.array,)
+
+    def __sizeof__(self) -> int:
+        return self.array.nbytes
+
+    def take(self, rows: np.ndarray) -> np.ndarray:
+        return self.array[rows]
+
+    def read(self, span: slice) -> np.ndarray:
+        return self.array[span]
+
+    def gather(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return self.array, rows.astype(np.int64, copy=False)
+
+    def gather_in_parts(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+        yield np.arange(len(rows)), *self.gather(rows)

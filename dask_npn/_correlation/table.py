@@ -1,0 +1,90 @@
+"""The scores of all variables, from which any part of R can be computed."""
+
+import sys
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from dask_npn._correlation.measure import Measure
+from dask_npn._correlation.pairwise import overlap
+from dask_npn._correlation.rows import Rows, spans
+
+
+class Table:
+    """p x n scores. `scale` is one over each operand's norm, or 0 for an isolated variable."""
+
+    def __init__(self, scores: Rows, scale: np.ndarray, measure: Measure, block_size: int) -> None:
+        self.scores, self.measure, self.block_size = scores, measure, block_size
+        self.scale = np.require(scale, requirements="CAW")
+        self.n_variables, self.n_samples = scores.shape
+        self.step = max(1, min(1024, block_size // (8 * self.n_samples)))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Table, (self.scores, self.scale, self.measure, self.block_size)
+
+    def __sizeof__(self) -> int:
+        return sys.getsizeof(self.scores) + self.scale.nbytes
+
+    def read(self, span: slice) -> np.ndarray:
+        return self.measure.operands(self.scores.read(span))
+
+    def gather(self, variables: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """An array that holds the operands of the variables, and where each is in it."""
+        if self.measure.method != "normal-scores":
+            return self.scores.gather(variables)
+        distinct, place = np.unique(variables, return_inverse=True)
+        return self.measure.operands(self.scores.take(distinct)), place
+
+    def take(self, variables: np.ndarray) -> np.ndarray:
+        operands, place = self.gather(variables)
+        return operands[place]
+
+    def panels(self, step: int) -> Iterator[tuple[slice, np.ndarray]]:
+        """All operands, `step` variables at a time, from reads that suit the source."""
+        for span in spans(self.n_variables, step * max(1, self.scores.step // step)):
+            operands = self.read(span)
+            for part in spans(len(operands), step):
+                yield slice(span.start + part.start, span.start + part.stop), operands[part]
+
+    def correlate(self, variables: np.ndarray, columns: slice, undefined: float = 0) -> np.ndarray:
+        """R[variables, columns] for distinct variables in rising order."""
+        out = np.empty((len(variables), columns.stop - columns.start))
+        for rows in spans(len(variables), self.step):
+            chosen = variables[rows]
+            left, scale = self.take(chosen), self.scale[chosen]
+            if self.measure.is_product:
+                left = left.astype(np.float64, copy=False)
+            # Cutting at the rows' own ends gives the block on the diagonal for half the work.
+            own = slice(chosen[0], chosen[-1] + 1)
+            square = own.start == columns.start and own.stop - own.start == len(chosen)
+            square = square and own.stop <= columns.stop
+            rest = spans(columns.stop, self.step, own.stop if square else columns.start)
+            for span in [own, *rest] if square else rest:
+                right = left if span is own else self.read(span)
+                block = self.measure.block(left, scale, right, self.scale[span], undefined)
+                out[rows, span.start - columns.start : span.stop - columns.start] = block
+        inside = np.flatnonzero((variables >= columns.start) & (variables < columns.stop))
+        diagonal = np.where(self.scale[variables[inside]] > 0, 1.0, undefined)
+        out[inside, variables[inside] - columns.start] = diagonal
+        return out
+
+    def thin_pairs(self, span: slice) -> np.ndarray:
+        """For each variable, how many others share too few samples with it to be correlated."""
+        left, count = self.scores.read(span), np.zeros(span.stop - span.start, np.int64)
+        for other in spans(self.n_variables, self.step):
+            thin = overlap(left, self.scores.read(other)) < self.measure.min_overlap
+            count += np.count_nonzero(thin & (self.scale[other] > 0), axis=1)
+        return count * (self.scale[span] > 0)
+
+
+class ComputedRows(Rows):
+    """The rows of R, computed each time that they are read."""
+
+    def __init__(self, table: Table) -> None:
+        self.table = table
+        self.shape = (table.n_variables, table.n_variables)
+        self.step = max(1, table.block_size // (8 * table.n_variables))
+
+    def take(self, rows: np.ndarray) -> np.ndarray:
+        return self.table.correlate(rows, slice(0, self.shape[1]))

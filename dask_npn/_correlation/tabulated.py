@@ -1,0 +1,64 @@
+"""R as a table of rows: in memory, or in a store from which only the needed rows are read."""
+
+import sys
+
+import numpy as np
+
+from dask_npn._correlation.rows import Rows, spans
+from dask_npn._correlation.sieve import Sieve, accumulate
+from dask_npn._jit import jit
+from dask_npn._solvers.matrix import Query
+from dask_npn._solvers.sets import WorkingSets
+
+
+class TabulatedR:
+    def __init__(self, entries: Rows, usable: np.ndarray) -> None:
+        self.entries, self.usable = entries, usable
+        self.n_variables = len(usable)
+
+    def __sizeof__(self) -> int:
+        return sys.getsizeof(self.entries)
+
+    def rows(self, variables: np.ndarray) -> np.ndarray:
+        return self.entries.take(variables) * self.usable
+
+    def fill(self, sets: WorkingSets) -> None:
+        owner = sets.owner
+        within = np.arange(len(owner)) - sets.start[owner]
+        # A set's first entry is the unit diagonal, for which no row has to be read.
+        sets.blocks[sets.block_start[:-1]] = 1.0
+        new = np.flatnonzero(within >= np.maximum(sets.known, 1)[owner])
+        for served, rows, place in self.entries.gather_in_parts(sets.members[new]):
+            _copy_rows(
+                owner[new[served]], within[new[served]], rows, place,
+                sets.start, sets.members, sets.block_start, sets.blocks,
+            )  # fmt: skip
+        sets.known = sets.sizes
+
+    def violators(self, query: Query) -> tuple[np.ndarray, np.ndarray]:
+        count, start = len(query.bound), query.vectors.indptr
+        sieve = Sieve(query, np.zeros(count))
+        factor = np.where(self.usable, 1.0, np.nan)
+        vector = np.repeat(np.arange(count), np.diff(start))
+        for span in spans(count, self.entries.step):
+            entries = slice(start[span.start], start[span.stop])
+            target, values = vector[entries] - span.start, query.vectors.data[entries]
+            sums = np.zeros((span.stop - span.start, self.n_variables))
+            for served, rows, place in self.entries.gather_in_parts(query.vectors.indices[entries]):
+                accumulate(sums, target[served], values[served], rows, place)
+            sieve.sift(sums, span.start, 0, factor)
+        return sieve.result()
+
+
+@jit
+def _copy_rows(
+    owner: np.ndarray, within: np.ndarray, rows: np.ndarray, place: np.ndarray,
+    start: np.ndarray, members: np.ndarray, block_start: np.ndarray, blocks: np.ndarray,
+) -> None:  # fmt: skip
+    for e in range(len(owner)):
+        c, i, row = owner[e], within[e], rows[place[e]]
+        size = start[c + 1] - start[c]
+        G = blocks[block_start[c] : block_start[c + 1]].reshape(size, size)
+        G[i, i] = 1.0
+        for j in range(i):
+            G[i, j] = G[j, i] = row[members[start[c] + j]]
