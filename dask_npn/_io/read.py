@@ -51,3 +51,7 @@ def _from_object(source: Any, layer: str | None) -> Matrix:
     if isinstance(source, pd.DataFrame):
         return objects.from_frame(source)
     return Matrix(objects.from_array(source))
+
+
+def read_with_scratch(source: Any, folder: str, **options: Any) -> xr.DataArray:
+    return read(source, **options)
