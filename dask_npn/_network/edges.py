@@ -15,20 +15,43 @@ class Edges(NamedTuple):
     partial_correlation: np.ndarray
     precision: np.ndarray
 
+    @property
+    def sign(self) -> np.ndarray:
+        """Known even where the partial correlation is not."""
+        return np.where(self.precision < 0, 1, -1)
+
     def take(self, which: np.ndarray | slice) -> "Edges":
         return Edges(*(column[which] for column in self))
 
 
 def list_edges(precision: sparse.csr_array) -> Edges:
     """Order by the size of the partial correlation, unknown ones last, ties in input order."""
-    rows = np.repeat(np.arange(precision.shape[0]), np.diff(precision.indptr))
+    rows = np.repeat(np.arange(precision.shape[0], dtype=np.int64), np.diff(precision.indptr))
     upper = precision.indices > rows
-    source, target, values = rows[upper], precision.indices[upper], precision.data[upper]
+    return _ordered(precision, rows[upper], precision.indices[upper], precision.data[upper])
+
+
+def edges_of(precision: sparse.csr_array, variable: int) -> Edges:
+    """The edges of one variable, which is the source of them all."""
+    row = slice(precision.indptr[variable], precision.indptr[variable + 1])
+    other = precision.indices[row] != variable
+    source = np.full(other.sum(), variable, np.int64)
+    return _ordered(precision, source, precision.indices[row][other], precision.data[row][other])
+
+
+def _ordered(
+    precision: sparse.csr_array, source: np.ndarray, target: np.ndarray, values: np.ndarray
+) -> Edges:
     diagonal = precision.diagonal()
     scale = np.sqrt(np.where(diagonal > 0, diagonal, np.nan))
     partial = -values / (scale[source] * scale[target])
     order = np.argsort(-np.abs(partial), kind="stable")
-    return Edges(source, target.astype(source.dtype), partial, values).take(order)
+    return Edges(source, target.astype(np.int64), partial, values).take(order)
+
+
+def values_at(matrix: sparse.csr_array, edges: Edges) -> np.ndarray:
+    # SciPy returns a sparse array, not an empty vector, for no pairs.
+    return matrix[edges.source, edges.target] if len(edges.source) else np.empty(0)
 
 
 def edge_table(
@@ -43,8 +66,7 @@ def edge_table(
         }
     )
     if frequency is not None:
-        # SciPy returns a sparse array, not an empty vector, for no pairs.
-        table["frequency"] = frequency[edges.source, edges.target] if len(table) else np.empty(0)
+        table["frequency"] = values_at(frequency, edges)
     return table
 
 

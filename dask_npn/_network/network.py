@@ -6,6 +6,8 @@ from typing import Any
 import pandas as pd
 from scipy import sparse
 
+from dask_npn._io.locations import Location, StorageOptions
+from dask_npn._network import store
 from dask_npn._network.checks import as_diagnostics, as_names, as_symmetric
 from dask_npn._network.edges import edge_table, list_edges
 
@@ -34,3 +36,14 @@ class Network:
     def edges(self) -> pd.DataFrame:
         """One row per edge, strongest first."""
         return edge_table(list_edges(self.precision), self.variables, self.frequency)
+
+    def save(
+        self, path: Location, *, overwrite: bool = False, storage_options: StorageOptions = None
+    ) -> None:
+        """Write the network to a Zarr store, which appears whole or not at all."""
+        store.save(self, path, overwrite, storage_options)
+
+
+def load(path: Location, *, storage_options: StorageOptions = None) -> Network:
+    """Read a network that `Network.save` wrote, checking every file against its checksum."""
+    return Network(**store.load_parts(path, storage_options))
