@@ -34,7 +34,7 @@ FAMILIES = {
 ADAPTIVE = {"R-NDS": ("R-NADS", "AdaptiveDantzig"), "R-CLIME": ("R-ACLIME", "AdaptiveCLIME")}
 
 # The printed means for each model in turn: the l2 error, or false negatives and false positives.
-PRINTED = {
+PRINTED: dict[int, dict[str, tuple[float, ...]]] = {
     3: {
         "GLASSO": (0.74, 1.23, 0.67, 0.63),
         "LLW": (0.84, 1.28, 0.68, 0.67),

@@ -11,6 +11,10 @@ from numpy.typing import DTypeLike, NDArray
 from scipy import sparse
 
 from dask_npn._errors import InputError
+from dask_npn._io.convert import write_columns
+from dask_npn._io.locations import Location, StorageOptions
+from dask_npn._io.publish import check_target
+from dask_npn._io.read import read
 from dask_npn._simulation.graphs import MODELS
 from dask_npn._simulation.sampler import Sampler
 from dask_npn._simulation.transforms import rounded, transformed
@@ -27,7 +31,8 @@ class Simulation:
     Attributes
     ----------
     data : xarray.DataArray
-        Dimensions ("sample", "variable"), with variables named "x0", "x1", ...
+        Dimensions ("sample", "variable"), with variables named "x0", "x1", ... Lazy if it was
+        written to a store.
     precision : scipy.sparse.csr_array
         Inverse covariance of the latent normal data, on its original scale.
     standard_deviations : numpy.ndarray
@@ -79,6 +84,9 @@ def simulate(
     transform: bool = False,
     dtype: DTypeLike = "float64",
     random_state: int | np.random.Generator | np.random.RandomState | None = None,
+    target: Location | None = None,
+    overwrite: bool = False,
+    storage_options: StorageOptions = None,
 ) -> Simulation:
     """Draw samples from a nonparanormal model with a known sparse graph.
 
@@ -99,6 +107,14 @@ def simulate(
         Values that rounding would tie are moved apart by the least step, so ranks are kept.
     random_state : int, numpy.random.Generator, numpy.random.RandomState or None
         Seed of the graph and of the data. The graph does not depend on `n_samples`.
+    target : path or URL, optional
+        Write the same values to this Zarr store, a block of variables at a time, and never hold
+        them all. The store appears whole or not at all. It does not hold the truth: to get that
+        again, repeat the call with the same seed, ``n_samples=1`` and no target.
+    overwrite : bool
+        Replace a data store that is already at `target`. Nothing else is ever replaced.
+    storage_options : dict, optional
+        Passed to fsspec if `target` is a URL.
 
     Returns
     -------
@@ -148,6 +164,8 @@ def simulate(
     n, p = _count("n_samples", n_samples, 1), _count("n_variables", n_variables, 2)
     float_type = _float_type(dtype, n)
     rng = _generator(random_state)
+    if target is not None:
+        check_target(target, kind="data", overwrite=overwrite, storage_options=storage_options)
 
     precision = MODELS[name](p, rng)
     sampler = Sampler(precision)
@@ -159,11 +177,23 @@ def simulate(
             values = transformed(latent / scales, start) if transform else latent
             yield rounded(values, latent, float_type).T
 
-    values = np.empty((n, p), float_type)
-    width = max(1, _BLOCK_VALUES // n)
-    for index, block in enumerate(blocks(width)):
-        values[:, index * width : (index + 1) * width] = block
-    data = xr.DataArray(values, dims=("sample", "variable"), coords={"variable": names})
+    if target is None:
+        values = np.empty((n, p), float_type)
+        width = max(1, _BLOCK_VALUES // n)
+        for index, block in enumerate(blocks(width)):
+            values[:, index * width : (index + 1) * width] = block
+        data = xr.DataArray(values, dims=("sample", "variable"), coords={"variable": names})
+    else:
+        write_columns(
+            blocks,
+            target,
+            n_samples=n,
+            dtype=float_type,
+            variables=names,
+            overwrite=overwrite,
+            storage_options=storage_options,
+        )
+        data = read(target, storage_options=storage_options)
     return Simulation(data, precision, sampler.standard_deviations)
 
 

@@ -1,5 +1,7 @@
 """From latent normal values to observed ones, with every rank kept."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.special import expit
@@ -11,7 +13,13 @@ def _squeeze_tails(z: _Floats) -> _Floats:
     return np.select([z < -1, z > 1], [np.exp(z + 1) - 2, expit(z - 1) + 0.5], z)
 
 
-_TRANSFORMS = (lambda z: z, np.exp, lambda z: z * z * z, expit, _squeeze_tails)
+_TRANSFORMS: tuple[Callable[[_Floats], _Floats], ...] = (
+    lambda z: z,
+    np.exp,
+    lambda z: z * z * z,
+    expit,
+    _squeeze_tails,
+)
 
 
 def transformed(standardized: _Floats, first: int) -> _Floats:

@@ -1,5 +1,8 @@
+import tracemalloc
+
 import numpy as np
 import pytest
+import zarr
 from scipy import sparse, stats
 from scipy.sparse.csgraph import connected_components
 
@@ -163,3 +166,39 @@ def test_edges_are_the_partial_correlations_strongest_first():
 def test_bad_arguments_are_named(arguments, message):
     with pytest.raises(npn.InputError, match=message):
         npn.simulate(**arguments)
+
+
+@pytest.mark.parametrize(("model", "dtype"), [("4b", "float32"), ("scale-free", "float64")])
+def test_a_store_holds_the_values_of_the_same_seed(model, dtype, tmp_path, monkeypatch):
+    monkeypatch.setattr("dask_npn._io.convert.CHUNK_CELLS", 700)
+    held = npn.simulate(model, 20, 230, dtype=dtype, random_state=6)
+    stored = npn.simulate(model, 20, 230, dtype=dtype, random_state=6, target=tmp_path / "x.zarr")
+    assert stored.data.chunks is not None
+    assert stored.variables.equals(held.variables)
+    assert (stored.precision != held.precision).nnz == 0
+    np.testing.assert_array_equal(zarr.open(tmp_path / "x.zarr", mode="r")["X"][:], held.data)
+    np.testing.assert_array_equal(stored.data, held.data.values, strict=True)
+
+
+def test_writing_never_holds_the_data(tmp_path, monkeypatch):
+    monkeypatch.setattr("dask_npn._io.convert.CHUNK_CELLS", 2**16)
+    npn.simulate("scale-free", 5, 5, target=tmp_path / "compiled.zarr")
+    tracemalloc.start()
+    try:
+        data = npn.simulate("scale-free", 1000, 5000, target=tmp_path / "x.zarr").data
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < data.nbytes / 4
+
+
+def test_a_store_is_replaced_only_on_request(tmp_path):
+    target = tmp_path / "x.zarr"
+    first = npn.simulate("chain", 5, 4, target=target).data.values
+    with pytest.raises(FileExistsError, match="overwrite"):
+        npn.simulate("chain", 5, 3, target=target)
+    np.testing.assert_array_equal(npn.read(target), first)
+    npn.simulate("chain", 5, 3, target=target, overwrite=True)
+    assert npn.read(target).shape == (5, 3)
+    with pytest.raises(npn.StoreError, match="never replaced"):
+        npn.simulate("chain", 5, 3, target=tmp_path, overwrite=True)
