@@ -155,6 +155,10 @@ def mean_and_error(values: Iterable[float], digits: int) -> str:
     return f"{series.mean(skipna=False):.{digits}f}{error}"
 
 
+def figure(value: float, style: str) -> str:
+    return "-" if pd.isna(value) else format(value, style)
+
+
 def span(counts: Iterable[int]) -> str:
     ordered = sorted(set(counts))
     return f"{ordered[0]} to {ordered[-1]}" if len(ordered) > 1 else str(ordered[0])

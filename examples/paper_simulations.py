@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from _replications import Record, mean_and_error, options, print_table, replicate, span
+from _replications import Record, figure, mean_and_error, options, print_table, replicate, span
 
 import dask_npn as npn
 
@@ -166,7 +166,7 @@ def print_tuning(trials: pd.DataFrame, scores: pd.DataFrame) -> None:
     for family, group in trials.groupby("family", sort=False):
         methods = [family, ADAPTIVE[family][0]] if family in ADAPTIVE else [family]
         alphas = [
-            ", ".join(f"{values_of(scores, m, model, 'alpha').median():.2g}" for m in methods)
+            ", ".join(figure(values_of(scores, m, model, "alpha").median(), ".2g") for m in methods)
             for model in MODELS
         ]
         warned = f"{group['warnings'].map(bool).sum()} of {len(group)}"
@@ -180,7 +180,7 @@ def print_comparisons(scores: pd.DataFrame) -> None:
     for method, printed in PRINTED[3].items():
         if FAMILIES[method][1] != "pearson":
             ours = [values_of(scores, method, model, "spectral_error").mean() for model in MODELS]
-            ratios = [f"{ratio:.2f}" for ratio in np.divide(ours, printed)]
+            ratios = [figure(ratio, ".2f") for ratio in np.divide(ours, printed)]
             rows.append([f"l2 error, {method} / printed", *ratios])
     for pair in ("R-NADS.au", "R-NDS.au"), ("R-NADS.ai", "R-NDS.ai"), ("R-ACLIME", "R-CLIME"):
         differences = [
@@ -221,6 +221,8 @@ def main() -> None:
         for model in args.models
         for family in args.families
     ]
+    # Model 1 is nearly singular, and must not use up the others' time.
+    cases.sort(key=lambda case: case["model"] == "1")
     trials = replicate(trial, cases, args)
     if trials.empty:
         sys.exit("There are no results yet for these settings.")
