@@ -54,7 +54,7 @@ def convert(
     """
     check_target(target, kind="data", overwrite=overwrite, storage_options=storage_options)
     with tempfile.TemporaryDirectory(prefix="dask-npn-") as folder:
-        data = read_with_scratch(source, folder, storage_options=storage_options, **options)
+        data = read_with_scratch(source, folder, storage_options, **options)
         write_data(data, target, overwrite=overwrite, storage_options=storage_options)
     return read(target, storage_options=storage_options)
 

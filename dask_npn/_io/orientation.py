@@ -1,4 +1,4 @@
-"""Signs that a table has its variables in rows. They only ever lead to a warning."""
+"""What headings and labels say about a table, such as that its variables are in rows."""
 
 import re
 from typing import Literal
@@ -18,12 +18,20 @@ _VARIABLE_HEADING = re.compile(
 _SAMPLE_HEADING = re.compile(
     r"(sample|cell|barcode|patient|subject|individual|donor|observation|obs)s?(id|name|barcode)?s?"
 )
+_NEUTRAL_HEADING = re.compile(r"(id|identifier|name|index|row|rowname|rowid)s?|unnamed0")
+_ANNOTATION_HEADING = re.compile(
+    r"(gene|transcript|tx|cds|exon|feature|effective|eff|seq|chrom|percent)?"
+    r"(chr|chrom|chromosome|seqnames?|start|end|stop|strand|length|width|pos|position|biotype|type"
+    r"|gc|gccontent|description|taxonomy)(position|name|bp)?"
+    r"|(entrez|ncbi)(gene)?(id)?|taxid|gweight|mz|rt|retentiontime|molweight(kda)?|sequencelength"
+    r"|basemean|aveexpr|log2?(fc|foldchange|cpm)|lfcse|pval(ue)?|padj|adjpval|fdr|qvalue"
+)
 _VARIABLE_ID = re.compile(
     r"ENS[A-Z]{0,4}[GTP]\d{11}(\.\d+)?"  # Ensembl
     r"|.+_(at|st)|ILMN_\d+|A_\d\d_P\d+|cg\d{8}"  # array probes
     r"|[NX][MRP]_\d{6,}(\.\d+)?|[OPQ]\d[A-Z\d]{3}\d([-;].+)?"  # RefSeq, UniProt
     r"|A[Tt][1-5CM][Gg]\d{5}(\.\d+)?|Y[A-P][LR]\d{3}[WC](-[A-Z])?|FBgn\d{7}|WBGene\d{8}|BSU\d{5}"
-    r"|[a-z]{3}-(miR|mir|let)-.+|HMDB\d+|(?i:gene|probe|protein|metabolite|otu|asv)[ _.-]?\d+"
+    r"|[a-z]{3}-(miR|mir|let)-.+|HMDB\d+|(?i:g|gene|probe|protein|metabolite|otu|asv)[ _.-]?\d+"
 )
 # Symbols have no common form, but any long list of them draws on these families.
 _GENE_SYMBOL = re.compile(
@@ -42,7 +50,7 @@ _LABELS_EXAMINED = 500
 
 
 def _letters(heading: str) -> str:
-    return re.sub(r"[^a-z]", "", heading.lower())
+    return re.sub(r"[\W_]", "", heading.lower())
 
 
 def names_variables(heading: str) -> bool:
@@ -53,6 +61,17 @@ def names_variables(heading: str) -> bool:
 def names_samples(heading: str) -> bool:
     """Whether a heading such as "sample_id" says that samples are listed under it."""
     return bool(_SAMPLE_HEADING.fullmatch(_letters(heading)))
+
+
+def names_rows(heading: str) -> bool:
+    """Whether a heading says that its column identifies the rows, whatever they are."""
+    neutral = _NEUTRAL_HEADING.fullmatch(_letters(heading))
+    return bool(neutral) or names_variables(heading) or names_samples(heading)
+
+
+def annotates_variables(heading: str) -> bool:
+    """Whether a heading such as "Length" describes variables in rows, and so names no sample."""
+    return bool(_ANNOTATION_HEADING.fullmatch(_letters(heading))) or names_variables(heading)
 
 
 def _matching(pattern: re.Pattern[str], labels: pd.Index, share: float) -> list[str]:

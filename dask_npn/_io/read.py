@@ -1,7 +1,8 @@
 """The one entry for data of any kind."""
 
 import os
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Literal
 
 import pandas as pd
 import xarray as xr
@@ -10,35 +11,164 @@ from dask_npn._errors import InputError
 from dask_npn._io import containers, objects
 from dask_npn._io.locations import StorageOptions
 from dask_npn._io.matrix import Matrix, to_labelled
+from dask_npn._io.npy import NpyBlocks
 from dask_npn._io.orientation import Axis
+from dask_npn._io.parquet import from_parquet
 from dask_npn._io.sources import Source
+from dask_npn._io.table_options import TableOptions
+from dask_npn._io.text import from_text
+from dask_npn._io.xlsx import from_xlsx
+
+_OPTIONS = {
+    "parquet": ("row_names", "annotations"),
+    "xlsx": ("row_names", "annotations", "header", "missing_values", "decimal"),
+}
 
 
 def read(
     source: Any,
     *,
-    variables: Axis | None = None,
+    variables: Literal["rows", "columns"] | None = None,
     layer: str | None = None,
+    header: int | Literal[False] | None = None,
+    row_names: str | int | Literal[False] | None = None,
+    annotations: Sequence[str] | None = None,
+    missing_values: Sequence[str | float] | None = None,
+    delimiter: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    encoding: str | None = None,
     storage_options: StorageOptions = None,
 ) -> xr.DataArray:
-    """Open data as a labelled matrix of samples by variables."""
+    """Open data as a labelled matrix of samples by variables.
+
+    A file's format is told from its contents. The options from `header` to `encoding` are for
+    tables, and are needed only where a message asks for one.
+
+    Parameters
+    ----------
+    source : path, URL or array
+        A Zarr store, an AnnData, Parquet, .npy or .xlsx file, or delimited text (also GCT, GEO
+        series matrices and featureCounts output); or a NumPy, SciPy sparse, Dask or Zarr array,
+        a DataFrame, a DataArray, a Dataset or an AnnData object.
+    variables : "rows" or "columns", optional
+        Where the source has its variables. By default, where its format says, or else in
+        columns, with a warning if the table looks transposed.
+    layer : str, optional
+        An AnnData layer or "raw", an array of a Zarr group or Dataset, or a workbook's sheet.
+    header : int or False, optional
+        The row of column names, counted from 1 as an editor shows it, or False for none.
+    row_names : str, int or False, optional
+        The column of row names, by heading or counted from 1, or False for none.
+    annotations : list of str, optional
+        The names of all columns and rows that are not data. Nothing else is then left out.
+    missing_values : list of str or float, optional
+        More spellings of a missing value, such as "<LOD" or -999.
+    delimiter : str, optional
+        One character, or "whitespace" for runs of spaces and tabs.
+    decimal : "." or ",", optional
+        The decimal mark. The other mark may then group thousands.
+    encoding : str, optional
+        Needed only for text that is not UTF-8, UTF-16, UTF-32, Latin-1 or Windows-1252.
+    storage_options : dict, optional
+        Passed to fsspec for a URL. They travel to the workers with the tasks.
+
+    Returns
+    -------
+    xarray.DataArray
+        Dimensions ("sample", "variable"), unique variable names, and NaN for missing values.
+        Text, workbooks and dense arrays in memory give a NumPy array. The rest give a Dask
+        array whose tasks open ``attrs["source"]``, if there is one, themselves.
+
+    Raises
+    ------
+    InputError
+        The source is not a numeric table, or is ambiguous.
+    FileNotFoundError
+        Nothing is at the path.
+    StoreError
+        The source is damaged or out of reach.
+    ResourceError
+        A text table would take over half of the memory. Use `convert`.
+
+    Examples
+    --------
+    >>> X = read([[1.0, 2.0], [3.0, 4.0], [5.0, 6.0]], variables="rows")
+    >>> dict(X.sizes), X["variable"].values.tolist()
+    ({'sample': 2, 'variable': 3}, ['x0', 'x1', 'x2'])
+    """
+    return read_with_scratch(
+        source,
+        None,
+        storage_options,
+        variables=variables,
+        layer=layer,
+        header=header,
+        row_names=row_names,
+        annotations=annotations,
+        missing_values=missing_values,
+        delimiter=delimiter,
+        decimal=decimal,
+        encoding=encoding,
+    )
+
+
+def read_with_scratch(
+    source: Any,
+    folder: str | None,
+    storage_options: StorageOptions,
+    *,
+    variables: Axis | None = None,
+    layer: str | None = None,
+    **table_options: Any,
+) -> xr.DataArray:
+    """As `read`, but with a `folder`, a large table is kept there and not in memory."""
     if variables not in (None, "rows", "columns"):
         raise InputError(f"variables must be 'rows' or 'columns', not {variables!r}.")
+    if unknown := table_options.keys() - TableOptions.__dataclass_fields__.keys():
+        raise TypeError(f"There is no option {min(unknown)!r}. The options are those of `read`.")
+    options = TableOptions(**table_options)
     if isinstance(source, str | os.PathLike):
         place = Source(source, storage_options)
-        form = place.detect_format()
-        if form == "hdf5":
-            matrix = containers.from_hdf5(place, layer)
-        elif form.startswith("zarr"):
-            matrix = containers.from_zarr_source(place, layer, zipped=form == "zarr-zip")
-        else:
-            raise InputError(f"{place.name} is not a Zarr store or an h5ad file.")
-        matrix.source = place.name
+        matrix = _from_source(place, layer, variables, options, folder)
         return to_labelled(matrix, variables, place.name)
-    return to_labelled(_from_object(source, layer), variables, f"the {type(source).__name__}")
+    origin = f"the {type(source).__name__}"
+    options.allow_only((), origin)
+    return to_labelled(_from_object(source, layer, origin), variables, origin)
 
 
-def _from_object(source: Any, layer: str | None) -> Matrix:
+def _refuse_layer(layer: str | None, origin: str) -> None:
+    if layer is not None:
+        raise InputError(f"There are no layers in {origin}. Leave out layer=.")
+
+
+def _from_source(
+    source: Source,
+    layer: str | None,
+    variables: Axis | None,
+    options: TableOptions,
+    folder: str | None,
+) -> Matrix:
+    form = source.detect_format()
+    if form in ("text", "parquet", "npy"):
+        _refuse_layer(layer, source.name)
+    if form == "text":
+        return from_text(source, variables, options, folder)
+    options.allow_only(_OPTIONS.get(form, ()), source.name)
+    if form == "xlsx":
+        return from_xlsx(source, layer, variables, options, folder)
+    if form == "parquet":
+        matrix = from_parquet(source, variables, options)
+    elif form == "npy":
+        matrix = Matrix(NpyBlocks(source))
+    elif form == "hdf5":
+        matrix = containers.from_hdf5(source, layer)
+    else:
+        matrix = containers.from_zarr_source(source, layer, zipped=form == "zarr-zip")
+    matrix.source = source.name
+    return matrix
+
+
+def _from_object(source: Any, layer: str | None, origin: str) -> Matrix:
     if isinstance(source, xr.Dataset):
         return objects.from_dataset(source, layer)
     if hasattr(type(source), "store_path"):
@@ -46,12 +176,9 @@ def _from_object(source: Any, layer: str | None) -> Matrix:
     if objects.is_anndata(source):
         values, names = objects.anndata_member(source, layer)
         return Matrix(objects.from_array(values), source.obs_names, names, "columns")
+    _refuse_layer(layer, origin)
     if isinstance(source, xr.DataArray):
         return objects.from_data_array(source)
     if isinstance(source, pd.DataFrame):
         return objects.from_frame(source)
     return Matrix(objects.from_array(source))
-
-
-def read_with_scratch(source: Any, folder: str, **options: Any) -> xr.DataArray:
-    return read(source, **options)

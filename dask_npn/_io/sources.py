@@ -2,12 +2,13 @@
 
 import bz2
 import contextlib
-import errno
+import difflib
 import gzip
 import lzma
 import os
+import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 from dask_npn._errors import InputError, ResourceError
@@ -87,7 +88,7 @@ class Source:
                 "the path of the table or store itself."
             )
         if not is_file:
-            raise FileNotFoundError(errno.ENOENT, "No such file or store", self.name)
+            raise self._not_found()
         with self.stream() as handle:
             magic = handle.read(8)
         if magic.startswith(_ZIP):
@@ -120,16 +121,40 @@ class Source:
         return self.open(**({"block_size": 0} if self.url.startswith("http") else {}))
 
     @contextlib.contextmanager
-    def decompressed(self) -> Iterator[IO[bytes]]:
+    def decompressed(self) -> Iterator[tuple[IO[bytes], Callable[[], float]]]:
+        """The unpacked bytes, and a function that tells the share read so far, or 0 if unknown."""
         with self.stream() as handle:
             magic = handle.read(8)
         if magic.startswith(_ZIP):
             with self.open() as handle, zipfile.ZipFile(handle) as archive:
-                yield archive.open(_members(archive)[0])
+                entry = archive.getinfo(_members(archive)[0])
+                member = archive.open(entry)
+                yield member, lambda: member.tell() / entry.file_size
             return
         unpack = next((f for m, f in _DECOMPRESSORS.items() if magic.startswith(m)), None)
         with self.stream() as handle:
-            yield unpack(handle) if unpack else handle
+            size = os.path.getsize(self.url) if self.local else getattr(handle, "size", None)
+            yield unpack(handle) if unpack else handle, lambda: handle.tell() / size if size else 0
+
+    def parquet_files(self) -> list["Source"]:
+        """This file, or this folder's Parquet files with part 2 before part 10."""
+        fs, path = filesystem(self.url, self.options)
+        with self._reading():
+            if fs.isfile(path):
+                return [self]
+            names = [name.rpartition("/")[2] for name in fs.ls(path, detail=False)]
+        names = [name for name in names if name.endswith(".parquet") and name[0] not in "._"]
+        names.sort(key=lambda name: re.sub(r"\d+", lambda digits: digits[0].zfill(20), name))
+        return [Source(f"{self.url.rstrip('/')}/{name}", self.options) for name in names]
+
+    def _not_found(self) -> FileNotFoundError:
+        advice = "Check the path."
+        if self.local:
+            folder, name = os.path.split(self.url)
+            with contextlib.suppress(OSError):
+                if close := difflib.get_close_matches(name, os.listdir(folder), 1, 0.7):
+                    advice = f"Did you mean {close[0]!r}?"
+        return FileNotFoundError(f"There is no file or store {self.name}. {advice}")
 
     @contextlib.contextmanager
     def open_hdf5(self) -> Iterator[Any]:

@@ -17,7 +17,6 @@ from dask_npn._io.values import check_shape, dtype_with_nan, real_dtype
 FORMAT_VERSION = 1
 
 
-
 def _dims(array: Any) -> tuple[str, ...] | None:
     dims = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
     return tuple(dims) if dims and all(dims) else None

@@ -1,0 +1,146 @@
+"""Which row of a table is its header."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
+
+from dask_npn._errors import InputError
+from dask_npn._io.cells import NUMBER, WORD, Cells
+from dask_npn._io.names import listing
+from dask_npn._io.orientation import names_rows
+from dask_npn._io.warn import warn
+
+Row = tuple[int, list[str]]  # its number as an editor shows it, and its cells
+_Item = TypeVar("_Item", bound=tuple[int, Any])
+
+HEAD_ROWS = 300
+_HEAD_CELLS = 100_000
+_LEAST_LONG_ROWS = 5
+_MAX_COMMENTS = 100_000
+
+
+def is_comment(start: str) -> bool:
+    return start.lstrip(' "').startswith(("#", "!", "//", "```"))
+
+
+def is_blank(cells: list[str]) -> bool:
+    return not any(map(str.strip, cells))
+
+
+def take_head(
+    rows: Iterator[_Item], header: int | None, weight: Callable[[Any], int] = len
+) -> list[_Item]:
+    """Enough of the first lines, or rows of cells, to tell a table's layout from."""
+    head: list[_Item] = []
+    count = cells = long_rows = 0
+    for item in rows:
+        number, row = item
+        if header and number < header:
+            continue
+        head.append(item)
+        start = row if isinstance(row, str) else row[0] if row else ""
+        cells += weight(row)
+        long_rows += weight(row) > _HEAD_CELLS // HEAD_ROWS
+        count += not is_comment(start)
+        if count >= HEAD_ROWS or len(head) >= _MAX_COMMENTS:
+            break
+        if cells > _HEAD_CELLS and min(count, long_rows) >= _LEAST_LONG_ROWS:
+            break
+    return head
+
+
+def has_number(row: list[str], cells: Cells) -> bool:
+    return NUMBER in map(cells.kind, reversed(row))
+
+
+def is_remark(row: list[str], width: int, cells: Cells) -> bool:
+    """Whether a row is a comment, and not data whose name happens to start with "#"."""
+    return is_comment(row[0]) and not (len(row) == width and has_number(row[1:], cells))
+
+
+def common_width(rows: list[Row], cells: Cells) -> int:
+    """The number of cells in a row of data."""
+    plain = [row for _, row in rows if not is_comment(row[0])] or [row for _, row in rows]
+    widths = Counter(map(len, [row for row in plain if has_number(row, cells)] or plain))
+    return max(widths, key=lambda width: (width * widths[width], width))
+
+
+def _richness(row: list[str], width: int) -> int:
+    """How many columns a row tells apart. The column of row names needs no heading."""
+    return len({cell.strip() for cell in row} - {""}) + (len(row) < width or not row[0].strip())
+
+
+def find_header(head: list[Row], cells: Cells, origin: str) -> tuple[Row | None, list[Row]]:
+    """The header, if there is one, and the rows below it. `head` has no blank rows."""
+    width = common_width(head, cells)
+    plain = [item for item in head if not is_remark(item[1], width, cells)]
+    filled = [len(row) - list(map(str.strip, row)).count("") for _, row in plain]
+    least = max(min(2, max(filled, default=0) - 1), max(filled, default=0) / 2)
+    at = next((k for k, count in enumerate(filled) if count >= least), None)
+    if at is None:
+        return None, []
+    # In a table without row names, the first sample may be mostly missing.
+    while at and len(plain[at - 1][1]) == width and _only_numbers(plain[at - 1][1], cells):
+        at -= 1
+    for below in range(at + 1, len(plain)):
+        (above_number, above), (number, row) = plain[at], plain[below]
+        if has_number(row, cells) and not names_rows(row[0]):
+            if len(row) >= width - 1:
+                break
+        elif cells.kinds(row).count(WORD) > 1 or names_rows(row[0]):
+            gain = _richness(row, width) - _richness(above, width)
+            apart = number > above_number + 1 or len(row) > len(above) or names_rows(row[0])
+            if gain > 0 or (gain == 0 and apart):
+                at = below
+    (number, row), body = plain[at], plain[at + 1 :]
+    if len(row) < width or _names_columns(row, [other for _, other in body[:20]], cells):
+        return plain[at], body
+
+    # NumPy and QIIME write the header as a comment.
+    for comment_number, comment in reversed([item for item in head if item[0] < number][-1:]):
+        names = [comment[0].lstrip("# "), *comment[1:]]
+        names = names[1:] if len(names) == width + 1 and not names[0] else names
+        if comment[0].startswith("#") and len(names) == width and not is_blank(names[1:]):
+            return (comment_number, names), plain[at:]
+    return _numeric_header(plain[at:], cells, origin)
+
+
+def _only_numbers(row: list[str], cells: Cells) -> bool:
+    return WORD not in map(cells.kind, row)
+
+
+def _names_columns(row: list[str], body: list[list[str]], cells: Cells) -> bool:
+    """Whether a row has a word where the rows below have none, or starts as a header does."""
+    if names_rows(row[0]) or not has_number(row, cells):
+        return True
+    for position, cell in enumerate(row):
+        if cells.kind(cell) == WORD:
+            below = cells.kinds(other[position] for other in body if position < len(other))
+            if below.count(WORD) <= below.count(NUMBER):
+                return True
+    return not row[0].strip() and any(cells.kind(other[0]) == WORD for other in body)
+
+
+def _numeric_header(rows: list[Row], cells: Cells, origin: str) -> tuple[Row | None, list[Row]]:
+    """Decide about a first row that could be data."""
+    number, row = rows[0]
+    names = [cell.strip() for cell in row[not row[0].strip() :]]
+    if len(names) > 1 and names == list(map(str, range(len(names)))):
+        return rows[0], rows[1:]
+    choice = f"Pass header={number} if it names the columns, or header=False if it is data."
+    if not _only_numbers(row, cells):
+        raise InputError(
+            f"Row {number} of {origin} may be a header or data: {listing(row)}. {choice}"
+        )
+    try:
+        steps = np.diff(np.array(names, dtype=float))
+    except ValueError:
+        steps = np.zeros(1)
+    ordered = len(steps) > 3 and ((steps > 0).all() or (steps < 0).all())
+    if ordered or (len(set(names)) == len(names) and all(map(str.isdigit, names))):
+        warn(
+            f"Row {number} of {origin} was read as data, but may be names: {listing(row)}. {choice}"
+        )
+    return None, rows
