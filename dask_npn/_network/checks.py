@@ -18,6 +18,7 @@ def as_names(variables: Iterable[str]) -> pd.Index:
     names = pd.Index(variables if isinstance(variables, pd.Index) else list_of(variables))
     if names.inferred_type != "string" or names.hasnans:
         names = pd.Index([str(name) for name in names], dtype=str)
+    names = names.astype(str)
     if not names.is_unique:
         raise InputError(f"Variable names must be unique: {names[names.duplicated()][0]!r} is not.")
     return names.rename("variable")
@@ -66,7 +67,7 @@ def as_diagnostics(
 
 def positions(variables: pd.Index, names: Iterable[str]) -> np.ndarray:
     """Where the names are, or an error that suggests what an unknown one may have meant."""
-    wanted = list_of(names)
+    wanted = list_of(names) if isinstance(names, Iterable) else [names]
     for name in wanted:
         if not isinstance(name, str):
             raise InputError(
@@ -100,6 +101,18 @@ def _similar(name: str, names: list[str]) -> list[str]:
     return [folded[match] for match in difflib.get_close_matches(wanted, pool[:5000], n=3)]
 
 
-def check_count(value: Any, name: str, minimum: int = 0) -> None:
+def check_count(value: Any, name: str, minimum: int = 0, maximum: int | None = None) -> None:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
         raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
+    if maximum is not None and int(value) > maximum:
+        raise InputError(f"{name} must be at most {maximum:,}, not {value!r}.")
+
+
+def check_between(value: Any, name: str, low: float, high: float) -> None:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not low < float(value) < high
+    ):
+        limits = f"above {low}" if high == np.inf else f"between {low} and {high}"
+        raise InputError(f"{name} must be a number {limits}, not {value!r}.")

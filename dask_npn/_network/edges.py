@@ -1,10 +1,13 @@
 """The edges of a sparse precision matrix, as arrays and as a table."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
+
+if TYPE_CHECKING:
+    from dask_npn._network.network import Network
 
 
 class Edges(NamedTuple):
@@ -19,6 +22,19 @@ class Edges(NamedTuple):
     def sign(self) -> np.ndarray:
         """Known even where the partial correlation is not."""
         return np.where(self.precision < 0, 1, -1)
+
+    @property
+    def strength(self) -> np.ndarray:
+        """A weight in (0, 1] for grouping and drawing; an unknown one is the weakest known."""
+        size = np.clip(np.abs(self.partial_correlation), 1e-12, 1)
+        return np.nan_to_num(size, nan=np.nanmin(size, initial=1))
+
+    def among(self, chosen: np.ndarray, n_variables: int) -> "Edges":
+        """The edges between the chosen variables, numbered by their place in `chosen`."""
+        place = np.full(n_variables, -1)
+        place[chosen] = np.arange(len(chosen))
+        renamed = self._replace(source=place[self.source], target=place[self.target])
+        return renamed.take((renamed.source >= 0) & (renamed.target >= 0))
 
     def take(self, which: np.ndarray | slice) -> "Edges":
         return Edges(*(column[which] for column in self))
@@ -68,6 +84,13 @@ def edge_table(
     if frequency is not None:
         table["frequency"] = values_at(frequency, edges)
     return table
+
+
+def signed_table(network: "Network", names: pd.Index | None = None) -> pd.DataFrame:
+    """The edge table with the `sign` and `weight` that graph programs look for."""
+    edges = list_edges(network.precision)
+    table = edge_table(edges, network.variables if names is None else names, network.frequency)
+    return table.assign(sign=edges.sign, weight=np.abs(edges.partial_correlation))
 
 
 def edge_matrix(edges: Edges, values: np.ndarray, n_variables: int) -> sparse.csr_array:

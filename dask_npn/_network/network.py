@@ -1,27 +1,81 @@
 """The result of a fit."""
 
+import copy
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
+import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from dask_npn._errors import InputError
 from dask_npn._io.locations import Location, StorageOptions
-from dask_npn._network import store
-from dask_npn._network.checks import as_diagnostics, as_names, as_symmetric
-from dask_npn._network.edges import edge_table, list_edges
+from dask_npn._network import charts, display, drawing, export, objects, report, store
+from dask_npn._network.checks import (
+    as_diagnostics,
+    as_names,
+    as_symmetric,
+    check_between,
+    check_count,
+    positions,
+)
+from dask_npn._network.definite import raise_diagonal
+from dask_npn._network.edges import edge_matrix, edge_table, edges_of, list_edges
+from dask_npn._network.layout import nearest
+
+if TYPE_CHECKING:
+    import networkx
+    from matplotlib.axes import Axes
+
+Groups: TypeAlias = Mapping[str, Any] | pd.Series | Iterable[Any] | None
 
 
 class Network:
-    """A sparse precision matrix with named variables, and the record of how it was fitted."""
+    """A sparse precision matrix with named variables, and the record of how it was fitted.
+
+    Estimators leave one in ``network_``; `load` and `bootstrap` return one.
+
+    Parameters
+    ----------
+    precision : sparse or dense matrix
+        Exactly symmetric and finite. Every non-zero entry off the diagonal is an edge.
+    variables : iterable of str
+        Unique names, in the order of the matrix.
+    diagnostics : pandas.DataFrame, optional
+        One row per variable, in the same order. `degree` is always computed from `precision`.
+    frequency : sparse or dense matrix, optional
+        The share of resamples that selected each pair.
+    tuning : pandas.DataFrame, optional
+        Columns `parameter`, `selector`, `value`, `score`, `standard_error` and `selected`.
+    metadata : mapping, optional
+        Plain data about the fit: estimator, parameters, warnings, versions.
+
+    Attributes
+    ----------
+    precision : scipy.sparse.csr_array
+    variables : pandas.Index
+    diagnostics : pandas.DataFrame
+        Indexed by variable. A fit gives at least `status`, `alpha`, `degree`, `violation`, `gap`.
+    frequency : scipy.sparse.csr_array or None
+    tuning : pandas.DataFrame or None
+    metadata : dict
+
+    Examples
+    --------
+    >>> network = Network([[1, -0.5, 0], [-0.5, 1, 0.2], [0, 0.2, 1]], ["a", "b", "c"])
+    >>> network.edges()
+      source target  partial_correlation  precision
+    0      a      b                  0.5       -0.5
+    1      b      c                 -0.2        0.2
+    """
 
     def __init__(
         self,
-        precision: sparse.csr_array,
+        precision: sparse.sparray | sparse.spmatrix | np.ndarray,
         variables: Iterable[str],
         diagnostics: pd.DataFrame | None = None,
         *,
-        frequency: sparse.csr_array | None = None,
+        frequency: sparse.sparray | sparse.spmatrix | np.ndarray | None = None,
         tuning: pd.DataFrame | None = None,
         metadata: Mapping[str, Any] | None = None,
     ) -> None:
@@ -33,17 +87,376 @@ class Network:
         self.tuning = None if tuning is None else tuning.reset_index(drop=True)
         self.metadata = dict(metadata or {})
 
+    def __repr__(self) -> str:
+        return display.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self)
+
+    @property
+    def n_edges(self) -> int:
+        """The number of edges."""
+        return int(self.precision.nnz - np.count_nonzero(self.precision.diagonal())) // 2
+
     def edges(self) -> pd.DataFrame:
-        """One row per edge, strongest first."""
+        """List the edges, strongest first.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Columns `source`, `target`, `partial_correlation`, `precision` and, after resampling,
+            `frequency`. An edge at a variable whose diagonal is not positive has a partial
+            correlation of NaN and comes last; its sign is still that of ``-precision``.
+        """
         return edge_table(list_edges(self.precision), self.variables, self.frequency)
+
+    def neighbors(self, variable: str) -> pd.DataFrame:
+        """List the neighbours of one variable, strongest first.
+
+        Parameters
+        ----------
+        variable : str
+            Its name.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by neighbour, with the numeric columns of `edges`.
+        """
+        edges = edges_of(self.precision, positions(self.variables, [variable])[0])
+        table = edge_table(edges, self.variables, self.frequency)
+        return table.drop(columns="source").set_index("target").rename_axis("variable")
+
+    def hubs(self, n: int = 10) -> pd.DataFrame:
+        """List the variables with most edges.
+
+        Parameters
+        ----------
+        n : int
+            How many at most. A variable with no edge is never listed.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by variable, with `degree` and `strength`, which breaks ties: the sum of its
+            known absolute partial correlations, or NaN if none is known.
+        """
+        check_count(n, "n")
+        edges, size = list_edges(self.precision), len(self.variables)
+        ends = np.r_[edges.source, edges.target]
+        sizes = np.tile(np.abs(edges.partial_correlation), 2)
+        degree = np.bincount(ends, minlength=size)
+        known = np.bincount(ends[~np.isnan(sizes)], minlength=size) > 0
+        strength = np.where(known, np.bincount(ends, np.nan_to_num(sizes), size), np.nan)
+        top = np.lexsort((-strength, -degree))[: min(n, np.count_nonzero(degree))]
+        return pd.DataFrame({"degree": degree[top], "strength": strength[top]}, self.variables[top])
+
+    def modules(self, *, resolution: float = 1.0, random_state: int = 0) -> pd.Series:
+        """Group the variables into connected modules of high modularity (Louvain method).
+
+        An edge weighs its absolute partial correlation, at most 1. One without a partial
+        correlation weighs as much as the weakest that has one.
+
+        Parameters
+        ----------
+        resolution : float
+            Larger values give smaller modules.
+        random_state : int
+            Seed of the order in which variables are visited.
+
+        Returns
+        -------
+        pandas.Series
+            The module of each variable: 0 for the largest, and -1 for a variable with no edge.
+        """
+        from dask_npn._network.modules import find_modules  # Numba is slow to import.
+
+        check_between(resolution, "resolution", 0, np.inf)
+        check_count(random_state, "random_state")
+        labels = find_modules(self._strengths(), resolution, random_state)
+        return pd.Series(labels, self.variables, name="module")
+
+    def subnetwork(self, variables: str | Iterable[str], *, radius: int = 0) -> "Network":
+        """Take some variables and the edges between them.
+
+        Nothing is refitted: partial correlations stay conditional on all variables of the fit.
+
+        Parameters
+        ----------
+        variables : str or iterable of str
+            Their names, in the order wanted.
+        radius : int
+            Also take every variable within this many edges of them, nearest first.
+
+        Returns
+        -------
+        Network
+            `degree` counts the edges that remain; the other diagnostics are those of the fit.
+        """
+        check_count(radius, "radius")
+        names = [variables] if isinstance(variables, str) else variables
+        kept = pd.unique(positions(self.variables, names))
+        if not len(kept):
+            raise InputError("A subnetwork needs at least one variable, and none was named.")
+        if radius:
+            kept = nearest(self._strengths(), kept, radius)
+        return Network(
+            self.precision[kept][:, kept],
+            self.variables[kept],
+            self.diagnostics.iloc[kept],
+            frequency=None if self.frequency is None else self.frequency[kept][:, kept],
+            tuning=self.tuning,
+            metadata={"subnetwork_of": len(self.variables), **copy.deepcopy(self.metadata)},
+        )
+
+    def positive_definite(self, *, min_eigenvalue: float = 0.01) -> sparse.csr_array:
+        """Make a positive definite precision matrix with the same graph.
+
+        Only the diagonal is raised, and only in connected components that need it: first at
+        variables whose partial correlations are too large together, then by the least common
+        factor that suffices. A diagonal that is not positive starts from 1. This is a repair,
+        which shrinks partial correlations, and not a new fit.
+
+        Parameters
+        ----------
+        min_eigenvalue : float
+            The least eigenvalue allowed, once the result is scaled to a unit diagonal.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            Equal to `precision` off the diagonal.
+        """
+        check_between(min_eigenvalue, "min_eigenvalue", 1e-10, 1)
+        return raise_diagonal(self.precision, min_eigenvalue)
 
     def save(
         self, path: Location, *, overwrite: bool = False, storage_options: StorageOptions = None
     ) -> None:
-        """Write the network to a Zarr store, which appears whole or not at all."""
+        """Write everything to a Zarr store, which appears whole or not at all.
+
+        Parameters
+        ----------
+        path : str or path
+            A folder or URL. `load` reads it back, and xarray opens it.
+        overwrite : bool
+            Replace a saved network. Nothing else is ever replaced.
+        storage_options : mapping, optional
+            For fsspec; never stored.
+
+        Raises
+        ------
+        FileExistsError
+            If a network is there already and `overwrite` is false.
+        StoreError
+            If something else is there, or writing fails.
+        """
         store.save(self, path, overwrite, storage_options)
+
+    def export(
+        self,
+        path: Location,
+        *,
+        escape_formulas: bool = True,
+        storage_options: StorageOptions = None,
+    ) -> None:
+        """Write a file for another program. It replaces an existing file only once complete.
+
+        Parameters
+        ----------
+        path : str or path
+            A file or URL. ``.csv``, ``.tsv`` and ``.parquet`` hold `edges` with `sign` and
+            `weight`; ``.graphml`` adds the variables and their diagnostics; ``.mtx`` holds
+            `precision` in Matrix Market format. All but Parquet may be followed by ``.gz``.
+        escape_formulas : bool
+            In CSV and TSV, put an apostrophe before a name that a spreadsheet would run as a
+            formula: one that starts with ``=``, ``+``, ``-`` or ``@``.
+        storage_options : mapping, optional
+            For fsspec.
+        """
+        export.export(self, path, escape_formulas, storage_options)
+
+    def to_networkx(self) -> "networkx.Graph":
+        """Convert to a NetworkX graph.
+
+        Returns
+        -------
+        networkx.Graph
+            Nodes carry their diagnostics. Edges carry the columns of `edges`, `sign` (1 or -1)
+            and `weight` (the absolute partial correlation). Unknown values are left out.
+        """
+        return objects.to_networkx(self)
+
+    def to_anndata(self, adata: Any, *, key: str = "npn") -> None:
+        """Put the network into the ``varp`` of an AnnData object, matching variables by name.
+
+        Parameters
+        ----------
+        adata : anndata.AnnData
+            Changed in place. It may have more variables than the network, in any order.
+        key : str
+            The sparse matrices go to ``{key}_precision``, ``{key}_partial_correlation`` and,
+            after resampling, ``{key}_frequency``.
+        """
+        objects.to_anndata(self, adata, key)
+
+    def plot(
+        self,
+        groups: Groups = None,
+        *,
+        max_variables: int = 300,
+        labels: bool | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw the graph: positive edges red, negative ones blue, stronger ones wider.
+
+        Parameters
+        ----------
+        groups : mapping, pandas.Series or sequence, optional
+            Colours the nodes. A group by variable name, or one for each variable in order.
+        max_variables : int
+            Of a larger graph, draw groups that strong edges join, and say so in the title.
+            At most 2,000.
+        labels : bool, optional
+            Name all nodes or none. By default all of up to 80, and otherwise the hubs.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw; by default a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        check_count(max_variables, "max_variables", 2, drawing.MAX_VARIABLES)
+        return drawing.plot_graph(self, groups, max_variables, labels, ax)
+
+    def plot_neighborhood(
+        self,
+        variable: str,
+        *,
+        radius: int = 1,
+        groups: Groups = None,
+        max_variables: int = 40,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw one variable, those near it, and the edges between them.
+
+        Parameters
+        ----------
+        variable : str
+            Its name.
+        radius : int
+            How many edges away to look.
+        groups, ax
+            As for `plot`.
+        max_variables : int
+            Of more variables, draw the nearest and strongest, and say so in the title.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        check_count(radius, "radius", 1)
+        check_count(max_variables, "max_variables", 2, drawing.MAX_VARIABLES)
+        centre = positions(self.variables, [variable])[0]
+        return drawing.plot_neighborhood(self, centre, radius, groups, max_variables, ax)
+
+    def plot_sparsity(
+        self, *, order: Literal["input", "modules"] = "input", ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw the matrix: partial correlations up to 200 variables, then edges per block.
+
+        Parameters
+        ----------
+        order : "input" or "modules"
+            The order of rows and columns.
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return charts.plot_sparsity(self, order, ax)
+
+    def plot_degrees(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw how many variables have each degree, on logarithmic axes where that helps.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return charts.plot_degrees(self, ax)
+
+    def plot_tuning(self, parameter: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw a selector's score over its grid, and its choice.
+
+        Parameters
+        ----------
+        parameter : "alpha" or "adaptive_alpha", optional
+            By default the first that was tuned.
+        ax : matplotlib.axes.Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        return charts.plot_tuning(self, parameter, ax)
+
+    def report(
+        self,
+        path: Location,
+        *,
+        title: str = "Network report",
+        groups: Groups = None,
+        max_edges: int = 1_000_000,
+        storage_options: StorageOptions = None,
+    ) -> None:
+        """Write one HTML page that works offline: warnings, pictures, edges and settings.
+
+        Without Matplotlib the page has no pictures, and says so.
+
+        Parameters
+        ----------
+        path : str or path
+            A file or URL that ends in ``.html``. It is replaced only once the page is complete.
+        title : str
+            The heading of the page.
+        groups
+            As for `plot`.
+        max_edges : int
+            The searchable table holds at most this many edges, the strongest.
+        storage_options : mapping, optional
+            For fsspec.
+        """
+        check_count(max_edges, "max_edges")
+        report.write_report(self, path, str(title), groups, max_edges, storage_options)
+
+    def _strengths(self) -> sparse.csr_array:
+        edges = list_edges(self.precision)
+        return edge_matrix(edges, edges.strength, len(self.variables))
 
 
 def load(path: Location, *, storage_options: StorageOptions = None) -> Network:
-    """Read a network that `Network.save` wrote, checking every file against its checksum."""
+    """Read a network that `Network.save` wrote, checking every file against its checksum.
+
+    Parameters
+    ----------
+    path : str or path
+        A folder or URL.
+    storage_options : mapping, optional
+        For fsspec.
+
+    Returns
+    -------
+    Network
+
+    Raises
+    ------
+    StoreError
+        If there is no network there, a piece is missing or altered, or the format is newer than
+        this version of the library.
+    """
     return Network(**store.load_parts(path, storage_options))

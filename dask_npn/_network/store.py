@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import fsspec
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from dask_npn._errors import StoreError
