@@ -73,7 +73,7 @@ def random_network():
         rng = np.random.default_rng(seed)
         pairs = rng.integers(size, size=(2, n_edges))
         values = rng.normal(0, scale, n_edges)
-        upper = sparse.triu(sparse.coo_array((values, pairs), shape=(size, size)), k=1)
+        upper = sparse.triu(sparse.coo_array((values, pairs), shape=(size, size)), 1, "csr")
         precision = upper + upper.T + sparse.diags_array(rng.uniform(1, 2, size))
         return Network(precision, [f"g{k}" for k in range(size)])
 
