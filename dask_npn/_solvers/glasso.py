@@ -7,7 +7,13 @@ import numpy as np
 from scipy import sparse
 
 from dask_npn._errors import InputError, SolverError
-from dask_npn._solvers.glasso_certificate import GlassoResult, certify, invert, proves_unbounded
+from dask_npn._solvers.glasso_certificate import (
+    GlassoResult,
+    certify,
+    invert,
+    proves_unbounded,
+    sufficient_ridge,
+)
 from dask_npn._solvers.glasso_descent import Descent
 
 __all__ = ["GlassoResult", "Unbounded", "graphical_lasso", "memory_needed"]
@@ -78,19 +84,15 @@ def graphical_lasso(
     R.flags.writeable = False
 
     descent = Descent(R, alpha, interrupt)
-    floor, change = _FIRST_FLOOR, 0.1
-    if start is not None and invert(start := sparse.csr_array(start, dtype=float), descent.W):
-        descent.resume(start)
-        floor = min(floor, 0.5 / start.diagonal().max())
-    else:
-        descent.sweep(floor, 0.01 * alpha, first=True)
-
+    floor, change = _begin(descent, R, alpha, start), 0.1
     pace = _Pace()
     target, settled, sweeps = 0.25 * tolerance, _SETTLED, 0
     while sweeps < _MAX_SWEEPS or descent.work + sweeps * _SWEEP_OVERHEAD < _MAX_WORK:
         sweeps += 1
         previous, slack = change, max(0.01 * min(change, settled * floor), 1e-15)
         change, floored = descent.sweep(floor, slack, pace.overshoot)
+        if change == math.inf:
+            break
         pace.observe(change)
         if floored:
             if change > settled * floor:
@@ -123,6 +125,19 @@ def graphical_lasso(
         f"The graphical lasso could not be certified to {tolerance:g} at alpha={alpha:g} in "
         f"{sweeps:,} sweeps. Its solution is nearly singular, or there is none: use a larger alpha."
     )
+
+
+def _begin(descent: Descent, R: np.ndarray, alpha: float, start: sparse.csr_array | None) -> float:
+    """Make W feasible from the best start that works, and return the floor to go on with."""
+    slack = max(0.01 * alpha, 1e-6)
+    if start is not None and invert(start := sparse.csr_array(start, dtype=float), descent.W):
+        descent.resume(start)
+        floor = min(_FIRST_FLOOR, 0.5 / start.diagonal().max())
+        if descent.sweep(floor, min(slack, 0.01 * floor))[0] < math.inf:
+            return floor
+    if descent.sweep(_FIRST_FLOOR, slack, first=True)[0] == math.inf:
+        descent.restart(sufficient_ridge(R, descent.W))
+    return _FIRST_FLOOR
 
 
 def _check(R: np.ndarray, alpha: float, start: sparse.csr_array | None, tolerance: float) -> None:

@@ -79,6 +79,17 @@ def invert(precision: sparse.csr_array, W: np.ndarray) -> bool:
     return True
 
 
+def sufficient_ridge(R: np.ndarray, W: np.ndarray) -> float:
+    """A ridge that makes R safely positive definite, found with `W` as scratch space."""
+    ridge = 0.125
+    while True:
+        W[:] = R
+        np.fill_diagonal(W, R.diagonal() + ridge)
+        ridge *= 2.0
+        if _lapack("dpotrf", W):
+            return ridge
+
+
 def _parts(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32, copy=False), matrix.data
 

@@ -23,6 +23,8 @@ _BLOCK = 32
 # Multiplications between two calls of `interrupt`.
 _WORK_PER_CALL = 2e8
 _MAX_LASSO_ROUNDS = 50
+# From an infeasible start W_jj can grow exponentially in j. Past this, the start is given up.
+_CEILING = 2.0
 
 
 class Regressions(NamedTuple):
@@ -46,6 +48,7 @@ class Descent:
         self.work = 0.0
         self._R, self._alpha, self._interrupt = R, alpha, interrupt
         self._variances = np.ones(size)
+        self._feasible = False
         self._betas = Regressions.empty(size, 0)
         self._spare = Regressions.empty(size, 0)
 
@@ -58,13 +61,19 @@ class Descent:
             precision.data / scale,
         )
 
+    def restart(self, ridge: float) -> None:
+        """Start from R + ridge I, which must be positive definite. It is slow, but feasible."""
+        self.W[:] = self._R
+        np.fill_diagonal(self.W, self._R.diagonal() + ridge)
+        self._betas, self._feasible = Regressions.empty(len(self.W), 0), True
+
     def sweep(
         self, floor: float, slack: float, overshoot: float = 0.0, *, first: bool = False
     ) -> tuple[float, int]:
         """Update every column; return the largest change and the number that met the floor.
 
         Each lasso is solved to within `slack`. A `first` sweep builds W from nothing, by
-        regressing each variable on the earlier ones.
+        regressing each variable on the earlier ones. The change is infinite if W diverged.
         """
         size = len(self.W)
         new, column, change, floored = self._spare, 0, 0.0, 0
@@ -85,11 +94,13 @@ class Descent:
                 floor,
                 slack,
                 overshoot,
+                math.inf if self._feasible else _CEILING,
                 first,
             )
             change, floored = max(change, moved), floored + met
             self.work += work
-        self._betas, self._spare = new, self._betas
+        if change < math.inf:
+            self._betas, self._spare, self._feasible = new, self._betas, True
         return change, floored
 
     def floor_suffices(self, floor: float) -> bool:
@@ -144,30 +155,76 @@ def _symmetrize(
 
 
 @jit_simd
-def _solve_positive(A: np.ndarray, x: np.ndarray, k: int) -> bool:
-    """Solve with the leading k x k lower triangle of A by Cholesky, overwriting A and x."""
-    for a in range(k):
-        for b in range(a + 1):
-            total = 0.0
-            for c in range(b):
-                total += A[a, c] * A[b, c]
-            total = A[a, b] - total
-            if b < a:
-                A[a, b] = total * A[b, b]
-            elif total > 0.0:
-                A[a, a] = 1.0 / math.sqrt(total)
-            else:
-                return False
+def _forward(L: np.ndarray, x: np.ndarray, m: int) -> None:
+    """Solve in place with the first m rows of a Cholesky factor whose diagonal is inverted."""
+    for a in range(m):
         total = 0.0
         for c in range(a):
-            total += A[a, c] * x[c]
-        x[a] = (x[a] - total) * A[a, a]
-    for a in range(k - 1, -1, -1):
-        value = x[a] * A[a, a]
-        x[a] = value
+            total += L[a, c] * x[c]
+        x[a] = (x[a] - total) * L[a, a]
+
+
+@jit_simd
+def _solve(L: np.ndarray, x: np.ndarray, m: int) -> None:
+    _forward(L, x, m)
+    for a in range(m - 1, -1, -1):
+        value = x[a] = x[a] * L[a, a]
         for c in range(a):
-            x[c] -= value * A[a, c]
-    return True
+            x[c] -= value * L[a, c]
+
+
+@jit_simd
+def _newton(G: np.ndarray, residual: np.ndarray, beta: np.ndarray, alpha: float) -> None:
+    """Move to the minimum over the non-zeros of beta, holding at zero each one that gets there."""
+    k = len(beta)
+    L, direction, active = np.empty((k, k)), np.empty(k), np.empty(k, np.uint32)
+    x, m = np.empty(k), np.int64(0)
+    for a in range(k):
+        if beta[a] != 0.0:
+            active[m], x[m] = a, beta[a]
+            direction[m] = residual[a] - math.copysign(alpha, beta[a])
+            for b in range(m):
+                L[m, b] = G[a, active[b]]
+            _forward(L, L[m], m)
+            pivot = G[a, a]
+            for b in range(m):
+                pivot -= L[m, b] * L[m, b]
+            if not pivot > 0.0:
+                return
+            L[m, m] = 1.0 / math.sqrt(pivot)
+            m += 1
+    _solve(L, direction, m)
+    # Row h of `reactions` is how the minimum shifts when held[h] is pushed by one while the
+    # earlier ones stay put, so the one factorization serves however many are held.
+    reactions, held = np.empty((m, m)), np.empty(m, np.int64)
+    for count in range(m):
+        length, blocker = 1.0, -1
+        for a in range(m):
+            if x[a] * (x[a] + length * direction[a]) < 0.0:
+                length, blocker = -x[a] / direction[a], a
+        for a in range(m):
+            x[a] += length * direction[a]
+        if blocker < 0:
+            break
+        u, held[count] = reactions[count], blocker
+        u.fill(0.0)
+        u[blocker] = 1.0
+        _solve(L, u, m)
+        for h in range(count):
+            weight = u[held[h]]
+            for a in range(m):
+                u[a] -= weight * reactions[h, a]
+        scale, weight = 1.0 / u[blocker], direction[blocker]
+        for a in range(m):
+            u[a] *= scale
+            direction[a] = (1.0 - length) * (direction[a] - weight * u[a])
+        for h in range(count + 1):
+            x[held[h]] = direction[held[h]] = 0.0
+    for a in range(m):
+        row = active[a]
+        step, beta[row] = x[a] - beta[row], x[a]
+        for b in range(k):
+            residual[b] -= step * G[row, b]
 
 
 @jit_simd
@@ -186,7 +243,7 @@ def _lasso(
             residual[b] -= value * G[a, b]
     work = 0.0
     for _ in range(_MAX_LASSO_ROUNDS):
-        for _ in range(2 + k // 4):
+        for _ in range(2 + k // 8):
             largest = 0.0
             for a in range(k):
                 pull = residual[a] + G[a, a] * beta[a]
@@ -200,36 +257,15 @@ def _lasso(
             work += k * k
             if largest <= slack:
                 return work
-        factor, steps, active = np.empty((k, k)), np.empty(k), np.empty(k, np.uint32)
-        blocker = 0
-        while blocker >= 0:
-            m = 0
-            for a in range(k):
-                if beta[a] != 0.0:
-                    active[m] = a
-                    steps[m] = residual[a] - math.copysign(alpha, beta[a])
-                    for b in range(m + 1):
-                        factor[m, b] = G[a, active[b]]
-                    m += 1
-            work += m * m * (m / 4 + 4)
-            if not _solve_positive(factor, steps, m):
-                break
-            length, blocker = 1.0, -1
-            for a in range(m):
-                if beta[active[a]] * (beta[active[a]] + length * steps[a]) < 0.0:
-                    length, blocker = -beta[active[a]] / steps[a], a
-            for a in range(m):
-                step = -beta[active[a]] if a == blocker else length * steps[a]
-                beta[active[a]] += step
-                for b in range(k):
-                    residual[b] -= step * G[active[a], b]
+        _newton(G, residual, beta, alpha)
+        work += k * k * (k / 4 + 4)
     return work
 
 
 @jit_simd
 def _combine(W: np.ndarray, rows: np.ndarray, beta: np.ndarray, k: int, w: np.ndarray) -> None:
     """w = beta'W[rows, :len(w)] over the first k rows, four at a time to spare loads of w."""
-    w[:] = 0.0
+    w.fill(0.0)
     for a in range(0, k - 3, 4):
         r0, r1, r2, r3 = rows[a], rows[a + 1], rows[a + 2], rows[a + 3]
         b0, b1, b2, b3 = beta[a], beta[a + 1], beta[a + 2], beta[a + 3]
@@ -302,7 +338,7 @@ def _regress(
                 stale = block <= rows[b] < j
                 G[a, b] = G[b, a] = W[rows[b], rows[a]] if stale else W[rows[a], rows[b]]
         work += _lasso(G, residual, beta[:k], alpha, 0.1 * slack)
-        kept = 0
+        kept = np.int64(0)
         for a in range(k):
             if beta[a] != 0.0:
                 rows[kept], beta[kept] = rows[a], beta[a]
@@ -340,6 +376,7 @@ def _sweep(
     floor: float,
     slack: float,
     overshoot: float,
+    ceiling: float,
     first: bool,
 ) -> tuple[int, float, int, float]:
     """Update blocks of columns until they, the work per call, or the room for beta run out."""
@@ -351,9 +388,9 @@ def _sweep(
         if starts[block] + (stop - block) * size > len(values):
             break
         for j in range(block, stop):
-            k = 0
+            k = np.int64(0)  # A literal would have `_regress` compiled twice.
             for at in range(old_starts[j], old_starts[j + 1]):
-                if old_indices[at] != j:
+                if old_indices[at] != j and not first:
                     rows[k], beta[k] = old_indices[at], old_values[at]
                     k += 1
             w = buffer[: j if first else size]
@@ -365,11 +402,11 @@ def _sweep(
                 explained += beta[a] * w[rows[a]]
                 slope += beta[a] * (w[rows[a]] - W[j, rows[a]])
             starts[j + 1] = starts[j] + k
-            # Without the larger floor, a first sweep on an indefinite R can grow exponentially.
-            least = max(floor, explained - R[j, j]) if first else floor
-            variance = variances[j] = max(R[j, j] - explained, least)
-            diagonal = explained + least if variance == least else R[j, j]
-            floored += variance == least
+            if not explained < ceiling * R[j, j]:
+                return size, math.inf, floored, work
+            variance = variances[j] = max(R[j, j] - explained, floor)
+            diagonal = explained + floor if variance == floor else R[j, j]
+            floored += variance == floor
             # Going further along the step leaves a residual variance of at least
             # (1 - s^2) variance - (s + s^2) drift, because the old column left a positive one.
             drift = 2.0 * slope + W[j, j] - diagonal
@@ -381,6 +418,9 @@ def _sweep(
                 W[j, j] = diagonal
             for i in range(block, stop):
                 W[i, j] = W[j, i]
+            if work > 2 * _WORK_PER_CALL:
+                stop = j + 1
+                break
         for i in range(block if first else size):
             if not block <= i < stop:
                 for j in range(np.uint64(block), np.uint64(stop)):
