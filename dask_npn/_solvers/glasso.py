@@ -10,9 +10,8 @@ from dask_npn._errors import InputError, SolverError
 from dask_npn._solvers.glasso_certificate import (
     GlassoResult,
     certify,
-    invert,
     proves_unbounded,
-    sufficient_ridge,
+    try_negative_part,
 )
 from dask_npn._solvers.glasso_descent import Descent
 
@@ -36,9 +35,9 @@ class Unbounded(SolverError):
 def memory_needed(size: int) -> int:
     """Peak bytes of `graphical_lasso`, R included, for up to 256 edges per variable on average.
 
-    Besides R there is one dense matrix; the rest is a few copies of the sparse solution.
+    Besides R there are two dense matrices; the rest is a few copies of the sparse solution.
     """
-    return 16 * size * size + 96 * size * min(size, _PLANNED_DEGREE) + 2048 * size + 2**16
+    return 25 * size * size + 96 * size * min(size, _PLANNED_DEGREE) + 2048 * size + 2**16
 
 
 def graphical_lasso(
@@ -83,6 +82,10 @@ def graphical_lasso(
     R = R.view()
     R.flags.writeable = False
 
+    if start is not None:
+        start = sparse.csr_array(start, dtype=np.float64, copy=True)
+        start.sum_duplicates()
+
     descent = Descent(R, alpha, interrupt)
     floor, change = _begin(descent, R, alpha, start), 0.1
     pace = _Pace()
@@ -97,11 +100,8 @@ def graphical_lasso(
         if floored:
             if change > settled * floor:
                 continue
-            if proves_unbounded(R, alpha, descent.precision(), descent.W):
-                raise Unbounded(
-                    f"The graphical lasso has no solution at alpha={alpha:g}: no positive "
-                    "definite matrix lies within alpha of the correlation matrix."
-                )
+            if proves_unbounded(R, alpha, descent.precision()):
+                raise _no_solution(alpha)
             if descent.floor_suffices(floor) and change > 1e-6 * floor:
                 settled = 0.25 * change / floor
                 continue
@@ -112,7 +112,7 @@ def graphical_lasso(
                 break
         elif change * min(1.0, 3.0 * change / max(previous, 1e-300)) <= target:
             interrupt()
-            result = certify(R, alpha, descent.precision(), descent.W)
+            result = certify(R, alpha, descent.precision())
             excess = math.inf
             if result is not None:
                 if result.violation.max() <= tolerance and result.gap <= tolerance:
@@ -130,14 +130,23 @@ def graphical_lasso(
 def _begin(descent: Descent, R: np.ndarray, alpha: float, start: sparse.csr_array | None) -> float:
     """Make W feasible from the best start that works, and return the floor to go on with."""
     slack = max(0.01 * alpha, 1e-6)
-    if start is not None and invert(start := sparse.csr_array(start, dtype=float), descent.W):
-        descent.resume(start)
+    if start is not None and descent.resume(start):
         floor = min(_FIRST_FLOOR, 0.5 / start.diagonal().max())
         if descent.sweep(floor, min(slack, 0.01 * floor))[0] < math.inf:
             return floor
     if descent.sweep(_FIRST_FLOOR, slack, first=True)[0] == math.inf:
-        descent.restart(sufficient_ridge(R, descent.W))
+        unbounded, smallest_eigenvalue = try_negative_part(R, alpha, descent.W)
+        if unbounded:
+            raise _no_solution(alpha)
+        descent.restart(max(_FIRST_FLOOR - smallest_eigenvalue, 0.0))
     return _FIRST_FLOOR
+
+
+def _no_solution(alpha: float) -> Unbounded:
+    return Unbounded(
+        f"The graphical lasso has no solution at alpha={alpha:g}: no positive definite matrix "
+        "lies within alpha of the correlation matrix."
+    )
 
 
 def _check(R: np.ndarray, alpha: float, start: sparse.csr_array | None, tolerance: float) -> None:

@@ -17,6 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from dask_npn._jit import jit, jit_simd
+from dask_npn._solvers.glasso_inverse import Factorization, parts
 
 # New rows of W are copied to its columns this many at a time, to write whole cache lines.
 _BLOCK = 32
@@ -52,14 +53,18 @@ class Descent:
         self._betas = Regressions.empty(size, 0)
         self._spare = Regressions.empty(size, 0)
 
-    def resume(self, precision: sparse.csr_array) -> None:
-        """Take the regressions from a precision matrix. The caller puts its inverse in `W`."""
+    def resume(self, precision: sparse.csr_array) -> bool:
+        """Start from a precision matrix, or return False if it is not positive definite."""
+        factorization = Factorization(precision)
+        if not math.isfinite(factorization.log_determinant):
+            return False
+        inverse, places = factorization.into_inverse(), factorization.places
+        for row, place in zip(self.W, places, strict=True):
+            inverse[place].take(places, out=row, mode="clip")
         scale = np.repeat(-precision.diagonal(), np.diff(precision.indptr))
-        self._betas = Regressions(
-            precision.indptr.astype(np.int64),
-            precision.indices.astype(np.int32),
-            precision.data / scale,
-        )
+        starts, indices, values = parts(precision)
+        self._betas = Regressions(starts, indices.copy(), values / scale)
+        return True
 
     def restart(self, ridge: float) -> None:
         """Start from R + ridge I, which must be positive definite. It is slow, but feasible."""

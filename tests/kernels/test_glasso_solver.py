@@ -10,6 +10,7 @@ from sklearn.covariance import graphical_lasso as sklearn_graphical_lasso
 from dask_npn._errors import InputError, SolverError
 from dask_npn._solvers import glasso, glasso_certificate
 from dask_npn._solvers.glasso import Unbounded, graphical_lasso, memory_needed
+from dask_npn._solvers.glasso_inverse import Factorization
 from dask_npn._solvers.projection import nearest_correlation, projection_memory_needed
 
 
@@ -120,12 +121,13 @@ def test_a_borderline_problem_ends_without_a_claim(R, alpha):
 def test_any_symmetric_matrix_is_solved_or_proved_unbounded(p, alpha, seed):
     R, directions = arbitrary_symmetric(p, seed), []
 
-    def record(R, alpha, direction, W):
+    def record(R, alpha, direction):
         directions.append(direction.toarray())
-        return glasso_certificate.proves_unbounded(R, alpha, direction, W)
+        return glasso_certificate.proves_unbounded(R, alpha, direction)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(glasso, "proves_unbounded", record)
+        patch.setattr(glasso, "try_negative_part", lambda R, *_: (False, np.linalg.eigvalsh(R)[0]))
         try:
             result = graphical_lasso(R, alpha)
         except Unbounded:
@@ -142,18 +144,38 @@ def test_a_start_that_diverges_is_replaced():
         graphical_lasso(arbitrary_symmetric(100, 0), 0.05, start=sparse.eye_array(100))
 
 
+def test_the_negative_part_proves_only_what_is_true():
+    def attempt(alpha):
+        return glasso_certificate.try_negative_part(PAPER, alpha, np.empty((3, 3)))
+
+    assert attempt(0.99 * PAPER_THRESHOLD) == (True, pytest.approx(1 - 2**0.5 * PAPER[0, 1]))
+    assert not attempt(1.0001 * PAPER_THRESHOLD)[0]
+
+
+@pytest.mark.parametrize(("p", "degree"), [(1, 0), (65, 0), (128, 1), (300, 2), (200, 40)])
+def test_sparse_inverse_agrees_with_numpy(p, degree):
+    edges = arbitrary_symmetric(p, 0) * (np.abs(arbitrary_symmetric(p, 1)) < 2 * degree / p)
+    edges[0] = edges[:, 0] = 0.1 * (degree > 0)
+    lowest = np.linalg.eigvalsh(edges)[0]
+    factorization = Factorization(sparse.csr_array(edges + np.eye(p)), -lowest - 0.9)
+    matrix = edges + (0.1 - lowest) * np.eye(p)
+    assert factorization.log_determinant == pytest.approx(np.linalg.slogdet(matrix)[1])
+    inverse = factorization.into_inverse()[np.ix_(factorization.places, factorization.places)]
+    np.testing.assert_allclose(inverse, np.linalg.inv(matrix), atol=1e-11)
+    for shift in (-lowest - 1e-6, -100.0):
+        assert np.isnan(Factorization(sparse.csr_array(edges), shift).log_determinant)
+
+
 def test_certificates_reject_wrong_answers():
     R = factor_model(50, 10)
-    W = R.copy()
     wrong = graphical_lasso(R, 0.21).precision
-    result = glasso_certificate.certify(R, 0.2, wrong, W)
+    result = glasso_certificate.certify(R, 0.2, wrong)
     violation, gap = measure(R, 0.2, wrong.toarray())
     np.testing.assert_allclose(result.violation, violation, atol=1e-12)
     assert result.gap >= gap > 1e-6
-    assert glasso_certificate.certify(R, 0.2, -wrong, W) is None
+    assert glasso_certificate.certify(R, 0.2, -wrong) is None
     # The objective's linear part is negative here, but the direction is not a valid one.
-    assert not glasso_certificate.proves_unbounded(R, 0.2, -wrong, W)
-    np.testing.assert_array_equal(W, R)
+    assert not glasso_certificate.proves_unbounded(R, 0.2, -wrong)
 
 
 def test_warm_starts_give_the_same_answer_and_are_left_alone():
