@@ -56,8 +56,7 @@ class Measure:
         A scale is one over the operand's norm, or 0 for a variable that is left out.
         """
         if self.is_product:
-            left = a.astype(np.float64, copy=False)
-            block = left @ (left if a is b else b.astype(np.float64, copy=False)).T
+            block = products.inner(a, b)
             products.finish(block, a_scale, b_scale, self.sine)
         elif self.method == "kendall":
             block = np.sin(np.pi / 2 * kendall_tau(a, b))

@@ -15,10 +15,25 @@ Array = np.ndarray
 # |2 sin(pi rho / 6) - SLOPE rho| <= DEVIATION for every rho in [-1, 1].
 SLOPE, DEVIATION = 1.0118, 0.0119
 
+_SAMPLES = 4096
 _SERIES = tuple(
     2 * (-1) ** k * (math.pi / 6) ** (2 * k + 1) / math.factorial(2 * k + 1)
     for k in reversed(range(7))
 )
+
+
+def inner(a: Array, b: Array) -> Array:
+    """a @ b.T in float64. Tall data is converted a few samples at a time."""
+
+    def part(first: int) -> Array:
+        left = a[:, first : first + _SAMPLES].astype(np.float64, copy=False)
+        right = left if a is b else b[:, first : first + _SAMPLES].astype(np.float64, copy=False)
+        return left @ right.T
+
+    total = part(0)
+    for first in range(_SAMPLES, a.shape[1], _SAMPLES):
+        total += part(first)
+    return total
 
 
 @jit

@@ -30,11 +30,10 @@ def standardize(values: np.ndarray) -> np.ndarray:
     """Centre in float64, at a scale at which no square overflows or vanishes."""
     values = np.ascontiguousarray(values, np.float64)
     seen = np.isfinite(values)
-    _, exponent = np.frexp(np.max(np.abs(values), axis=1, where=seen, initial=0, keepdims=True))
-    values = np.ldexp(values, -exponent)
+    values = _near_one(np.where(seen, values, np.nan), seen)
     # Taking off one of the values first leaves a constant variable exactly zero.
     values -= np.min(values, axis=1, where=seen, initial=1, keepdims=True)
-    return _centred(values, seen)
+    return _centred(_near_one(values, seen), seen)
 
 
 def normal_scores(ranks: np.ndarray) -> np.ndarray:
@@ -54,6 +53,11 @@ def normal_scores(ranks: np.ndarray) -> np.ndarray:
         scores[counts == n] = table[np.nan_to_num(ranks[counts == n]).astype(np.intp) + n + 1]
     scores[~seen] = np.nan
     return _centred(scores, seen)
+
+
+def _near_one(values: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    _, exponent = np.frexp(np.max(np.abs(values), axis=1, where=seen, initial=0, keepdims=True))
+    return np.ldexp(values, -exponent)
 
 
 def _centred(values: np.ndarray, seen: np.ndarray) -> np.ndarray:

@@ -11,6 +11,12 @@ from dask_npn._correlation.pairwise import overlap
 from dask_npn._correlation.rows import Rows, spans
 
 
+def panel_height(n_samples: int, measure: Measure, block_size: int) -> int:
+    """How many variables to correlate at a time. Plain Spearman makes the fewest temporaries."""
+    cell = 2 if measure.is_product and measure.sine else 8
+    return max(1, min(1024, block_size // (cell * n_samples)))
+
+
 class Table:
     """p x n scores. `scale` is one over each operand's norm, or 0 for an isolated variable."""
 
@@ -18,7 +24,7 @@ class Table:
         self.scores, self.measure, self.block_size = scores, measure, block_size
         self.scale = np.require(scale, requirements="CAW")
         self.n_variables, self.n_samples = scores.shape
-        self.step = max(1, min(1024, block_size // (8 * self.n_samples)))
+        self.step = panel_height(self.n_samples, measure, block_size)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Table, (self.scores, self.scale, self.measure, self.block_size)
@@ -53,8 +59,6 @@ class Table:
         for rows in spans(len(variables), self.step):
             chosen = variables[rows]
             left, scale = self.take(chosen), self.scale[chosen]
-            if self.measure.is_product:
-                left = left.astype(np.float64, copy=False)
             # Cutting at the rows' own ends gives the block on the diagonal for half the work.
             own = slice(chosen[0], chosen[-1] + 1)
             square = own.start == columns.start and own.stop - own.start == len(chosen)

@@ -1,0 +1,120 @@
+"""The store in which a fit keeps what it has finished.
+
+Everything is named by a hash of what it was made from, and written in one atomic step. So
+other data or parameters never meet old pieces, and jobs can share a store without locks.
+"""
+
+import hashlib
+import io
+import json
+import logging
+import zipfile
+import zlib
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dask_npn._errors import StoreError
+from dask_npn._execution.folder import PARTIAL, Folder
+
+logger = logging.getLogger(__name__)
+
+Record = dict[str, np.ndarray]
+
+FORMAT_VERSION = 1
+_KIND = "checkpoints"
+
+
+def key_of(*parts: object) -> str:
+    """A name for whatever is made from these arrays and plain values."""
+    digest = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            digest.update(f"{part.dtype.str}{part.shape}".encode())
+            digest.update(np.ascontiguousarray(part).reshape(-1).view(np.uint8).data)
+        else:
+            digest.update(repr(part).encode() + b"\0")
+    return digest.hexdigest()[:32]
+
+
+def open_store(folder: Folder) -> None:
+    """Claim a new or empty folder, or check that a used one is a store that we can read."""
+    # Listing comes first, since another job may be creating the store just now.
+    others = [name for name in folder.names() if not name.startswith(PARTIAL)]
+    stamp = {"kind": _KIND, "format_version": FORMAT_VERSION}
+    try:
+        found = json.loads(folder.get("zarr.json") or b"")["attributes"]["dask_npn"]
+        kind, version = found["kind"], found["format_version"]
+    except (ValueError, KeyError, TypeError):
+        # The spare copy tells a store with a damaged stamp from somebody else's folder.
+        if others and f"{_KIND}-v{FORMAT_VERSION}" not in others:
+            raise StoreError(
+                f"The store {folder} is not empty and was not made by dask_npn. Give a new or "
+                "empty folder."
+            ) from None
+        group = {"zarr_format": 3, "node_type": "group", "attributes": {"dask_npn": stamp}}
+        folder.put(f"{_KIND}-v{FORMAT_VERSION}", b"")
+        folder.put("zarr.json", json.dumps(group).encode())
+        return
+    if kind != _KIND:
+        raise StoreError(f"{folder} holds a saved {kind}, not checkpoints. Give another `store`.")
+    if version != FORMAT_VERSION:
+        raise StoreError(
+            f"The store {folder} has format {version}, and this release knows format "
+            f"{FORMAT_VERSION}. Upgrade dask-npn, or give another `store`."
+        )
+
+
+@dataclass(frozen=True)
+class Records:
+    """Completion records: small sets of arrays, each in a zip file with its checksums."""
+
+    folder: Folder
+
+    def keys(self) -> set[str]:
+        return {name.removesuffix(".npz") for name in self.folder.names()}
+
+    def save(self, key: str, record: Record) -> None:
+        buffer, members = io.BytesIO(), record | {"key": np.array(self._identity(key, record))}
+        np.savez(buffer, **members)  # type: ignore[arg-type]
+        self.folder.put(f"{key}.npz", buffer.getvalue())
+
+    def load(self, key: str) -> Record | None:
+        content = self.folder.get(f"{key}.npz")
+        if content is None:
+            return None
+        try:
+            record = _unpack(content)
+            if record.pop("key") == self._identity(key, record):
+                return record
+        except Exception:  # damage can take any shape, and the cure is the same
+            pass
+        logger.warning("%s.npz is damaged and will be computed again", self.folder / key)
+        return None
+
+    def _identity(self, key: str, record: Record) -> str:
+        """Ties a record to its place and its members, which the zip's checksums do not."""
+        return f"{self.folder.url.rpartition('/')[2]}/{key}:{','.join(sorted(record))}"
+
+    def ensure(
+        self, key: str, folder: Folder, name: str, make: Callable[[], tuple[np.ndarray, Record]]
+    ) -> Record:
+        """Make and write a large file with its record, unless both are there and agree."""
+        record = self.load(key)
+        if record is not None:
+            if zlib.crc32(folder.get(name) or b"") == record["crc32"]:
+                return record
+            logger.warning("%s is damaged and will be computed again", folder / name)
+        content, record = make()
+        folder.put(name, content)
+        self.save(key, record | {"crc32": np.array(zlib.crc32(content.data))})
+        return record
+
+
+def _unpack(content: bytes) -> Record:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return {
+            name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+            for name in archive.namelist()
+        }

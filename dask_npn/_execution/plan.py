@@ -1,0 +1,179 @@
+"""How a fit of n samples and p variables is laid out in memory, on disk and in tasks."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from dask.utils import format_bytes
+
+from dask_npn._correlation.measure import PRECOMPUTED, Measure
+from dask_npn._errors import ResourceError
+from dask_npn._execution.resources import Resources
+
+FORMS = ("auto", "memory", "stored", "implicit")
+
+_LARGEST_BLOCK = 2**25
+_BLOCKS_PER_THREAD = 6  # what one task may hold at its peak
+_INTERPRETER = 250 * 2**20  # Python, Dask and the compiled code
+_PER_VARIABLE = 64  # scales, masks and flags
+_SMALL_MATRIX = 2**28  # a larger R takes longer to build and pass around than it saves
+_MANY_SAMPLES = 1000  # from here on a row of R is much cheaper to read than to compute
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a fit will need. Sizes are in bytes.
+
+    Attributes
+    ----------
+    n_samples, n_variables : int
+        The size of the data.
+    form : str
+        How the correlation matrix is held: "memory", "stored" or "implicit".
+    workers, threads : int
+        The processes that run tasks, and the threads of each.
+    memory_limit, memory : int
+        What one worker may use, and an upper estimate of what it will use.
+    disk : int
+        Scratch space at the peak, or space in the `store`.
+    tasks : int
+        The tasks of a fit at one alpha. A selector or a bootstrap repeats them per resample.
+    batch_size : int
+        Columns per task.
+    block_size : int
+        The unit in which tasks read and compute.
+    streams_ranks : bool
+        Whether the ranks are too large for a worker, and are read in blocks for every batch.
+    """
+
+    n_samples: int
+    n_variables: int
+    form: str
+    workers: int
+    threads: int
+    memory_limit: int
+    memory: int
+    disk: int
+    tasks: int
+    batch_size: int
+    block_size: int
+    streams_ranks: bool
+
+    def __str__(self) -> str:
+        return (
+            f"{self.n_samples:,} samples x {self.n_variables:,} variables, form {self.form!r}"
+            f"{' from streamed ranks' * self.streams_ranks}: up to {format_bytes(self.memory)} of "
+            f"{format_bytes(self.memory_limit)} on each of {self.workers} x {self.threads} "
+            f"(workers x threads), {format_bytes(self.disk)} of disk, {self.tasks:,} tasks, "
+            f"batches of {self.batch_size}"
+        )
+
+
+@dataclass(frozen=True)
+class Disk:
+    """The place for what does not fit in memory."""
+
+    name: str
+    keeps_checkpoints: bool
+    has_room: Callable[[int], bool]
+    is_shared: Callable[[], bool]
+
+
+def usable_memory(limit: int) -> int:
+    """What is left for arrays. Dask pauses a worker at 80% of its limit."""
+    return int(max(0.7 * limit - _INTERPRETER, 0.35 * limit))
+
+
+def block_size_for(resources: Resources) -> int:
+    """The same wherever memory is not tight, so that checkpoints suit another cluster."""
+    share = usable_memory(resources.memory) // (2 * _BLOCKS_PER_THREAD * resources.threads)
+    return min(_LARGEST_BLOCK, 2 ** max(share.bit_length() - 1, 0))
+
+
+def make_plan(
+    shape: tuple[int, int],
+    measure: Measure,
+    resources: Resources,
+    disk: Disk,
+    form: str = "auto",
+    batch_size: int | None = None,
+    rechunked: int = 0,
+) -> Plan:
+    """Choose a layout, or refuse. `rechunked` bytes of input pass through scratch files."""
+    (n, p), block = shape, block_size_for(resources)
+    limit = f"a worker of {format_bytes(resources.memory)} with {resources.threads} thread(s)"
+    room = usable_memory(resources.memory) - _PER_VARIABLE * p
+    # A block holds at least one variable's samples, or one row of R.
+    line = 8 * max(n, p)
+    working = _BLOCKS_PER_THREAD * resources.threads * max(block, line)
+    if working > room or block < 2**14:
+        least = max(line, 2**15) * 2 * _BLOCKS_PER_THREAD * resources.threads + _PER_VARIABLE * p
+        raise ResourceError(
+            f"{n:,} samples x {p:,} variables do not fit {limit}, even in blocks. Give each "
+            f"worker at least {format_bytes(_limit_for(least))} (`memory`), or fewer threads."
+        )
+    room -= working
+    scores, matrix = n * p * measure.dtype.itemsize, 8 * p * p
+    given = measure.method == PRECOMPUTED
+    streams = 2 * scores > room  # the blocks and the whole exist side by side for a moment
+    in_memory = 2 * matrix + (0 if streams or given else scores)
+
+    def on_disk(form: str) -> int:
+        keeps_scores = (form == "stored") if given else streams or disk.keeps_checkpoints
+        keeps_matrix = form == "stored" or (form == "memory" and disk.keeps_checkpoints)
+        return rechunked + scores * keeps_scores + matrix * (keeps_matrix and not given)
+
+    if form == "auto":
+        is_cheap = measure.is_product and n < _MANY_SAMPLES
+        if in_memory <= room and (matrix <= _SMALL_MATRIX or not is_cheap):
+            form = "memory"
+        elif is_cheap or (
+            measure.is_product and not (disk.has_room(on_disk("stored")) and disk.is_shared())
+        ):
+            form = "implicit"
+        else:
+            form = "stored"
+    if form == "memory" and in_memory > room:
+        raise ResourceError(
+            f"The correlation matrix of {p:,} variables takes {format_bytes(matrix)}, and building "
+            f"it in memory does not fit {limit}. Use form='auto', or give each worker "
+            f"{format_bytes(_limit_for(in_memory + working + _PER_VARIABLE * p))}."
+        )
+    other = "" if given or form != "stored" else ", or use form='implicit'"
+    if on_disk(form) and not disk.has_room(on_disk(form)):
+        raise ResourceError(
+            f"{n:,} samples x {p:,} variables need {format_bytes(on_disk(form))} of disk in the form "
+            f"{form!r}, which {disk.name} does not have. Give a `store` on a larger disk, select "
+            f"fewer variables{other}."
+        )
+    if (form == "stored" or streams) and not disk.is_shared():
+        raise ResourceError(
+            f"{format_bytes(matrix if form == 'stored' else scores)} must be kept on disk for "
+            f"{limit}, but the workers cannot read {disk.name}. Give a `store` that they all "
+            f"reach (a shared folder or an S3 URL), give them more memory{other}."
+        )
+
+    # Batches depend on p alone, so that any cluster gives the same bits and can resume any other.
+    batch = batch_size or (512 if p > 2**15 else min(256, max(16, math.ceil(p / 8))))
+    held = {"memory": in_memory, "implicit": 0, "stored": 0}[form]
+    held = max(held, 0 if streams or (given and form == "stored") else 2 * scores)
+    tasks = math.ceil(8 * n * p / block) + math.ceil(rechunked / block) + math.ceil(p / batch)
+    return Plan(
+        n_samples=n,
+        n_variables=p,
+        form=form,
+        workers=resources.workers,
+        threads=resources.threads,
+        memory_limit=resources.memory,
+        memory=min(_INTERPRETER, resources.memory // 2) + working + held + _PER_VARIABLE * p,
+        disk=on_disk(form),
+        tasks=tasks + (0 if form == "implicit" or given else math.ceil(matrix / block)),
+        batch_size=min(batch, p),
+        block_size=block,
+        streams_ranks=streams and not given,
+    )
+
+
+def _limit_for(arrays: int) -> int:
+    """The inverse of `usable_memory`, rounded up."""
+    return int(1.02 * min((arrays + _INTERPRETER) / 0.7, arrays / 0.35))
