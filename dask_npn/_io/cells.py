@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from dask_npn._errors import InputError
+from dask_npn._io.warn import warn
 
 MISSING, NUMBER, WORD = range(3)
 
@@ -14,6 +15,7 @@ _MISSING = [
     *["\\n", "-", "--", ".", "?", "\N{EN DASH}", "\N{EM DASH}"],
 ]
 _SIGNS = {0x2212: "-", 0x2013: "-", 0xA0: " ", 0x202F: " ", 0x2009: " ", 0x2019: "'"}
+_SIGNS |= {0xFEE0 + ord(sign): sign for sign in "0123456789+-.,"}  # full-width forms
 
 
 def _notation(decimal: str, groups: str) -> re.Pattern[str]:
@@ -51,7 +53,8 @@ class Cells:
         self.decimal = decimal
         # Until the other mark is known to group thousands, "1,234" among points may be a slip.
         self.grouped = decimal is not None
-        self.semicolons = False
+        # Semicolons go with decimal commas, and points cannot group thousands between commas.
+        self.delimiter = ","
         own = [word.strip() for word in missing or ()]
         self._missing = {*_MISSING, *map(str.lower, own)}
         spellings = [*own, *_MISSING, *map(str.upper, _MISSING), "None"]
@@ -82,13 +85,19 @@ class Cells:
                 unsure.setdefault("." if "." in cell else ",", cell)
             elif marks and cell != "0":
                 whole_numbers = True
+        semicolons = self.delimiter == ";"
         if any(proofs.values()):
             self.decimal = max(proofs, key=lambda mark: len(proofs[mark]))
             self.grouped = any(_OTHER[self.decimal] in cell for cell in proofs[self.decimal])
-        elif len(unsure) == 1 and self.semicolons and not whole_numbers:
+        elif len(unsure) == 1 and semicolons and not whole_numbers:
             (self.decimal,) = unsure
-        elif set(unsure) == {"."} and not self.semicolons:
+        elif set(unsure) == {"."} and not semicolons:
             self.decimal = "."
+            if whole_numbers and self.delimiter != ",":
+                warn(
+                    f"In {origin}, {unsure['.']!r} was read as a decimal fraction, but every point "
+                    "there could also mark thousands. Pass decimal='.' to confirm, or decimal=','."
+                )
         elif unsure:
             mark, cell = min(unsure.items())
             raise InputError(
@@ -104,12 +113,12 @@ class Cells:
         return values
 
     def _numbers(self, row: list[str], origin: str) -> np.ndarray:
-        text = "\0".join(row)
+        text = "\n".join(row)
         if self.decimal is None and ("." in text or "," in text):
             self.settle(row, origin)
         # Python's float reads "1_2" as 12, and knows only points.
         if "_" not in text and not (self.decimal == "," and "." in text):
-            plain = text.replace(",", ".").split("\0") if self.decimal == "," else row
+            plain = [cell.replace(",", ".") for cell in row] if self.decimal == "," else row
             for cells in (plain, map(self._as_nan.get, plain, plain)):
                 try:
                     return np.fromiter(map(float, cells), np.float64, len(row))

@@ -22,7 +22,7 @@ _MAX_COMMENTS = 100_000
 
 
 def is_comment(start: str) -> bool:
-    return start.lstrip(' "').startswith(("#", "!", "//", "```"))
+    return start.lstrip(' "').startswith(("#", "!", "//"))
 
 
 def is_blank(cells: list[str]) -> bool:
@@ -85,13 +85,14 @@ def find_header(head: list[Row], cells: Cells, origin: str) -> tuple[Row | None,
     while at and len(plain[at - 1][1]) == width and _only_numbers(plain[at - 1][1], cells):
         at -= 1
     for below in range(at + 1, len(plain)):
-        (above_number, above), (number, row) = plain[at], plain[below]
-        if has_number(row, cells) and not names_rows(row[0]):
+        above, (number, row) = plain[at][1], plain[below]
+        headed = _starts_as_header(row)
+        if has_number(row, cells) and not headed:
             if len(row) >= width - 1:
                 break
-        elif cells.kinds(row).count(WORD) > 1 or names_rows(row[0]):
+        elif cells.kinds(row).count(WORD) > 1 or headed:
             gain = _richness(row, width) - _richness(above, width)
-            apart = number > above_number + 1 or len(row) > len(above) or names_rows(row[0])
+            apart = number > plain[below - 1][0] + 1 or len(row) > len(above) or headed
             if gain > 0 or (gain == 0 and apart):
                 at = below
     (number, row), body = plain[at], plain[at + 1 :]
@@ -107,13 +108,17 @@ def find_header(head: list[Row], cells: Cells, origin: str) -> tuple[Row | None,
     return _numeric_header(plain[at:], cells, origin)
 
 
+def _starts_as_header(row: list[str]) -> bool:
+    return names_rows(next(filter(str.strip, row)))
+
+
 def _only_numbers(row: list[str], cells: Cells) -> bool:
     return WORD not in map(cells.kind, row)
 
 
 def _names_columns(row: list[str], body: list[list[str]], cells: Cells) -> bool:
     """Whether a row has a word where the rows below have none, or starts as a header does."""
-    if names_rows(row[0]) or not has_number(row, cells):
+    if _starts_as_header(row) or not has_number(row, cells):
         return True
     for position, cell in enumerate(row):
         if cells.kind(cell) == WORD:

@@ -13,6 +13,7 @@ from dask_npn._io.header import (
     Row,
     common_width,
     find_header,
+    has_number,
     is_blank,
     is_remark,
     take_head,
@@ -113,7 +114,7 @@ def _geo(rows: Iterator[Row], options: TableOptions, origin: str) -> Layout:
 def find_layout(
     rows: Iterator[Row], cells: Cells, variables: Axis | None, options: TableOptions, origin: str
 ) -> Layout:
-    rows = (row for row in rows if not is_blank(row[1]))
+    rows = (row for row in rows if not is_blank(row[1]) and not row[1][0].startswith("```"))
     head = take_head(rows, options.header)
     if not head:
         where = f" from row {options.header} on" if options.header else ""
@@ -137,6 +138,8 @@ def find_layout(
     if not head:
         raise no_data(origin) if header else InputError(f"{origin} holds only comments.")
 
+    if header and options.annotations is None:
+        head = _without_subheadings(head, cells, origin)
     headings, known = None, False
     described: list[int] = []
     if header:
@@ -155,6 +158,26 @@ def find_layout(
     )
     roles = assign_roles(columns, "rows" if known else variables, options, origin)
     return Layout(headings, width, roles, head, rows, "rows" if known else None)
+
+
+def _without_subheadings(head: list[Row], cells: Cells, origin: str) -> list[Row]:
+    """The rows without those of units or group labels that may come right below the header."""
+    first = next((k for k, (_, row) in enumerate(head) if has_number(row, cells)), 0)
+    numeric = [k for k, kind in enumerate(cells.kinds(head[first][1])) if kind == NUMBER]
+    labelled = cells.kind(head[first][1][0]) == WORD
+    kept, dropped = [], []
+    for number, row in head[:first]:
+        if cells.kinds(row[k] for k in numeric if k < len(row)).count(WORD) > 1:
+            dropped.append(f"{number} ({listing(row[:3])})")
+        elif row[0].strip() or not labelled or WORD in cells.kinds(row):
+            kept.append((number, row))
+    if dropped:
+        warn(
+            f"These rows of {origin} have no numbers, and were left out as annotations: "
+            f"{', '.join(dropped[:5])}. Pass header= if one of them names the columns, or "
+            "annotations= to list what to leave out yourself."
+        )
+    return kept + head[first:]
 
 
 def _headings(

@@ -28,13 +28,18 @@ class Matrix:
     source: str | None = None  # what tasks open
 
 
-def axis_from_dims(dims: tuple[Any, ...]) -> Axis | None:
-    """Where the variables are, if the names of the dimensions say so."""
+def from_dims(
+    values: Any, rows: Any, columns: Any, dims: tuple[Any, ...], source: str | None = None
+) -> Matrix:
+    """A matrix whose dimensions have names, which may say where the variables are."""
+    variables: Axis | None = None
     if dims[1] in ("variable", "partner") or dims[0] == "sample":
-        return "columns"
-    if dims[0] == "variable" or dims[1] == "sample":
-        return "rows"
-    return None
+        variables = "columns"
+    elif dims[0] == "variable" or dims[1] == "sample":
+        variables = "rows"
+    if dims[1] == "partner" and columns is None and values.shape[0] == values.shape[1]:
+        columns = rows
+    return Matrix(values, rows, columns, variables, str(dims[0]), source)
 
 
 def to_labelled(matrix: Matrix, variables: Axis | None, origin: str) -> xr.DataArray:

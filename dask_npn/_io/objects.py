@@ -11,7 +11,7 @@ import xarray as xr
 
 from dask_npn._errors import InputError
 from dask_npn._io.blocks import Blocks, block_shape, fresh_name, spans
-from dask_npn._io.matrix import Matrix, axis_from_dims
+from dask_npn._io.matrix import Matrix, from_dims
 from dask_npn._io.names import listing
 from dask_npn._io.values import (
     check_shape,
@@ -21,6 +21,7 @@ from dask_npn._io.values import (
     is_number,
     real_dtype,
 )
+from dask_npn._io.warn import warn
 
 
 class _SparseInMemory(Blocks):
@@ -134,8 +135,13 @@ def from_data_array(array: xr.DataArray) -> Matrix:
     check_shape(array.shape)
     values = from_array(array.data)
     rows, columns = (array[dim].to_index() if dim in array.coords else None for dim in array.dims)
+    if array.encoding.get("_FillValue") == 0 and not array.encoding.get("add_offset"):
+        warn(
+            "xarray has turned every zero of this array into NaN, because its fill value is 0. To "
+            "keep the zeros, pass the store's path, or open it with mask_and_scale=False."
+        )
     source = array.attrs.get("source") if isinstance(values, da.Array) else None
-    return Matrix(values, rows, columns, axis_from_dims(array.dims), str(array.dims[0]), source)
+    return from_dims(values, rows, columns, array.dims, source)
 
 
 def choose_layer(layer: str | None, matrices: Iterable[str], origin: str) -> str:

@@ -73,7 +73,7 @@ def _guess_label(
         return first
     candidates = np.flatnonzero(text)[:50].tolist()
     leading = [k for k in candidates if text[first:k].all()]
-    unique = [k for k in leading if _distinct(columns.cells(k)) == 1]
+    unique = [k for k in leading if _distinct(columns.cells(k)) > 0.8]
     ranked = [
         *(k for k in unique if _SYMBOLS.search(headings[k])),
         *(k for k in candidates if names_rows(headings[k])),

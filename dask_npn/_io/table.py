@@ -107,8 +107,8 @@ def _without_summary(rows: Iterator[Row], label: int, origin: str) -> Iterator[R
         if held:
             yield held
         held = row
-    # In capitals alone, such a word is as likely to be a gene or a cell line.
-    if held and _SUMMARY.fullmatch(name := held[1][label].strip()) and name != "SUM":
+    name = (held[1][label].strip() or held[1][0].strip()) if held else ""
+    if _SUMMARY.fullmatch(name):
         warn(
             f"The last row of {origin}, {name!r}, was taken for a summary and left out. Pass "
             "annotations= to list the rows and columns to leave out yourself."

@@ -54,7 +54,7 @@ def _encoding(start: bytes, origin: str) -> str | None:
         even, odd = start[::2].count(0), start[1::2].count(0)
         if max(even, odd) > 0.4 * len(start) > 10 * min(even, odd):
             return "utf-16-be" if even > odd else "utf-16-le"
-        found = "a binary file of an unknown format"
+        found = "damaged text or a binary file of an unknown format (it has NUL bytes)"
     if found:
         raise InputError(
             f"{origin} is {found}. Save the table as CSV, .xlsx, Parquet, .npy, .h5ad or Zarr, or "
@@ -147,8 +147,8 @@ def _guess_delimiter(lines: list[str]) -> str:
         # Annotations are full of other delimiters, but never of tabs.
         if delimiter == "\t" and kinds[NUMBER] and 2 * count >= len(lines):
             return delimiter
-        count += min(1, widths[width - 1])
-        scores[delimiter] = count * (kinds[NUMBER] + 0.01) / (kinds[NUMBER] + kinds[WORD] + 1)
+        agreeing = count + 0.5 * bool(widths[width - 1])  # R's header is one cell short
+        scores[delimiter] = agreeing * (kinds[NUMBER] + 0.01) / (kinds[NUMBER] + kinds[WORD] + 1)
     return max(scores, key=scores.__getitem__, default="\t")
 
 
@@ -171,6 +171,6 @@ def from_text(
         delimiter = options.delimiter or (stated and stated[1])
         delimiter = delimiter or _guess_delimiter([line for _, line in head])
         cells = Cells(options.decimal, options.missing_values)
-        cells.semicolons = delimiter == ";"
+        cells.delimiter = delimiter
         rows = _rows(itertools.chain(head, lines), delimiter, source.name)
         return from_rows(rows, cells, source.name, variables, options, folder, share_read)

@@ -21,6 +21,7 @@ from dask_npn._io.table_options import TableOptions
 from dask_npn._io.warn import warn
 from dask_npn._optional import require
 
+_GROUPED = re.compile(r"-?\d{1,3}\.\d{3}")
 _MONTHS = "JanFebMarAprMayJunJulAugSepOctNovDec"
 
 
@@ -70,6 +71,10 @@ def _rows(
                     "saved value. Open the workbook in a spreadsheet program and save it."
                 )
         texts = [_text(cell, dates) for cell in row]
+        if cells.decimal is None and any(
+            isinstance(cell.value, str) and _GROUPED.fullmatch(cell.value) for cell in row
+        ):
+            cells.delimiter = "\t"  # numbers stored as text are as doubtful as in a text file
         if cells.decimal == ",":
             texts = [
                 text.replace(".", ",") if isinstance(cell.value, float) else text

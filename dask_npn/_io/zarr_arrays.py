@@ -10,7 +10,7 @@ from zarr.core.sync import sync
 
 from dask_npn._errors import InputError, StoreError
 from dask_npn._io.blocks import Blocks, Opener
-from dask_npn._io.matrix import Matrix, axis_from_dims
+from dask_npn._io.matrix import Matrix, from_dims
 from dask_npn._io.objects import choose_layer
 from dask_npn._io.values import check_shape, dtype_with_nan, real_dtype
 
@@ -116,9 +116,8 @@ def from_zarr(opener: Opener, root: Any, layer: str | None, origin: str) -> Matr
         matrices = (name for name, member in root.arrays() if member.ndim == 2)
         key = found or choose_layer(layer, matrices, origin)
         array = root[key]
-    matrix = Matrix(ZarrBlocks(opener, key, array, origin, whole))
-    if dims := _dims(array):
-        matrix.variables, matrix.corner = axis_from_dims(dims), dims[0]
-        if key:
-            matrix.rows, matrix.columns = (_coordinate(root, dim, origin, whole) for dim in dims)
-    return matrix
+    values = ZarrBlocks(opener, key, array, origin, whole)
+    if not (dims := _dims(array)):
+        return Matrix(values)
+    rows, columns = (_coordinate(root, dim, origin, whole) if key else None for dim in dims)
+    return from_dims(values, rows, columns, dims)
