@@ -39,9 +39,10 @@ class Blocks(ABC):
             )
 
     def to_dask(self, *, transpose: bool) -> da.Array:
-        order = slice(None, None, -1 if transpose else 1)
-        shape = self.shape[order]
-        chunks = da.core.normalize_chunks(block_shape(shape, self.grain[order]), shape)
+        shape, grain = (
+            (self.shape[::-1], self.grain[::-1]) if transpose else (self.shape, self.grain)
+        )
+        chunks = da.core.normalize_chunks(block_shape(shape, grain), shape)
         name = fresh_name()
         graph = {
             (name, i, j): (_load, self, rows, columns, transpose)

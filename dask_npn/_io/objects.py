@@ -58,7 +58,7 @@ def _from_dask(array: da.Array) -> da.Array:
         return array
     if hasattr(meta, "todense"):
         # A sparse chunk of modest size can be enormous once it is dense.
-        width = block_shape(array.chunksize)[1]
+        width = block_shape(tuple(map(int, array.chunksize)))[1]
         pieces = [da.core.normalize_chunks(width, (size,))[0] for size in array.chunks[1]]
         array = array.rechunk({1: sum(pieces, ())}, method="tasks")
     return array.map_blocks(_dense_as, dtype, meta=np.empty((0, 0), dtype))

@@ -146,7 +146,7 @@ def _drop_annotations(
         known = keep & np.fromiter(map(annotates_variables, headings), bool, len(keep))
     text = keep & ~known & (columns.words > 0) & (columns.numbers == 0)
     data = np.flatnonzero(keep & ~known & ~text)
-    dropped = [headings[k] or f"column {k + 1}" for k in np.flatnonzero(known | text)]
+    dropped = [headings[k] or f"column {k + 1}" for k in np.flatnonzero(known | text).tolist()]
     if len(data) and len(inner := data[0] + np.flatnonzero(text[data[0] : data[-1]])):
         before = [headings[k] for k in data[data < inner[-1]]]
         raise InputError(

@@ -178,13 +178,7 @@ class Source:
 
     @contextlib.contextmanager
     def open_zarr_zip(self) -> Iterator[Any]:
-        import zarr
-        from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
-        from fsspec.implementations.zip import ZipFileSystem
+        from dask_npn._io.zarr_zip import open_zipped
 
         with self.open() as handle:
-            archive = ZipFileSystem(handle, skip_instance_cache=True)
-            wrapped = AsyncFileSystemWrapper(archive, asynchronous=True, skip_instance_cache=True)
-            root = _zarr_root(_members(archive.zip)) or ""
-            store = zarr.storage.FsspecStore(wrapped, read_only=True, path=root)
-            yield zarr.open(store, mode="r", use_consolidated=False)
+            yield open_zipped(handle, lambda archive: _zarr_root(_members(archive)) or "")

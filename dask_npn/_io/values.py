@@ -62,7 +62,7 @@ def dense(block: Any) -> np.ndarray:
     if isinstance(block, np.ma.MaskedArray):
         if block.dtype == object:
             return from_objects(block.filled(np.nan))
-        return np.asarray(block.astype(dtype_with_nan(block.dtype)).filled(np.nan))
+        return np.asarray(np.ma.filled(block.astype(dtype_with_nan(block.dtype)), np.nan))
     block = np.asarray(block)
     if block.dtype == object:
         return from_objects(block)

@@ -115,6 +115,6 @@ def from_xlsx(
     if dates:
         warn(
             f"{source.name} has dates where it should have names: {listing(dates)}. Spreadsheets "
-            "do this to gene names such as MARCH1 and SEPT2. They were kept as the sheet shows them."
+            "do this to gene names such as MARCH1 and SEPT2. They were kept as they are shown."
         )
     return matrix

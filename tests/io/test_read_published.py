@@ -80,18 +80,23 @@ def test_a_series_without_values(data_dir):
         npn.read(data_dir / "formats" / "GSE99709_series_matrix.txt.gz")
 
 
-@pytest.mark.parametrize("suffix", [".h5ad", ".zarr.zip"])
-def test_scanpy_files(data_dir, suffix):
+@pytest.mark.parametrize(
+    ("suffix", "layer", "key"),
+    [(".h5ad", "raw", "raw/X"), (".zarr.zip", "counts", "layers/counts")],
+)
+def test_scanpy_files(data_dir, suffix, layer, key):
     stem = data_dir / "formats" / "10x_pbmc68k_reduced"
     with pytest.importorskip("h5py").File(f"{stem}.h5ad") as file:
-        dense, group = file["X"][:], file["raw/X" if "raw/X" in file else "raw.X"]
-        parts = tuple(group[part][:] for part in ("data", "indices", "indptr"))
+        dense = file["X"][:]
+        parts = tuple(file[key][part][:] for part in ("data", "indices", "indptr"))
     X = npn.read(f"{stem}{suffix}")
     assert X.shape == (700, 765)
     assert X.indexes["variable"][0] == "HES4"
     np.testing.assert_array_equal(X, dense)
-    raw = npn.read(f"{stem}{suffix}", layer="raw")
-    np.testing.assert_array_equal(raw, scipy.sparse.csr_array(parts, X.shape).toarray())
+    sparse = npn.read(f"{stem}{suffix}", layer=layer)
+    np.testing.assert_array_equal(sparse, scipy.sparse.csr_array(parts, X.shape).toarray())
+    with pytest.raises(npn.InputError, match="one of 'counts'"):
+        npn.read(f"{stem}{suffix}", layer="absent")
 
 
 def test_the_old_anndata_layout(data_dir):

@@ -36,7 +36,7 @@ def small_blocks(monkeypatch):
 
 def check_lazy(X, values=A, names=None, source=None):
     assert isinstance(X.data, da.Array)
-    assert 1 < X.data.npartitions
+    assert X.data.npartitions > 1
     assert np.prod(X.data.chunksize) <= 40
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(X)).values, values)
     assert X.indexes["variable"].tolist() == (names or [f"x{k}" for k in range(X.shape[1])])

@@ -213,9 +213,9 @@ def test_a_stray_word_is_an_error_with_its_place(load, row, word):
 
 def test_what_only_later_rows_show_is_not_lost(load):
     assert load("id;a;b\n" + "r;1;2\n" * 400 + "s;1,5;2\n")[-1, 0] == 1.5
-    with pytest.raises(npn.InputError, match="Row 402.*column 3"):
+    with pytest.raises(npn.InputError, match=r"Row 402.*column 3"):
         load("id,a,\n" + "r,1,\n" * 400 + "s,1,2\n")
-    with pytest.warns(npn.DataWarning), pytest.raises(npn.InputError, match="Row 402.*column 3"):
+    with pytest.warns(npn.DataWarning), pytest.raises(npn.InputError, match=r"Row 402.*column 3"):
         load("id,a,b\n" + "r,1,low\n" * 400 + "s,1,2\n")
 
 

@@ -1,0 +1,94 @@
+"""Reading text takes time linear in its size, and converting takes bounded memory.
+
+python benchmarks/reading.py [--toy]
+"""
+
+import argparse
+import multiprocessing
+import resource
+import sys
+import tempfile
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import dask_npn as npn
+
+
+def write_table(path, rows, columns):
+    """A CSV file of 4-digit numbers, without ever holding it."""
+    rng = np.random.default_rng(0)
+    lines = [",".join(f"{x:.3f}" for x in rng.gamma(2, size=columns)) for _ in range(min(rows, 20))]
+    with open(path, "w") as file:
+        file.write(",".join(["sample", *(f"v{k}" for k in range(columns))]) + "\n")
+        for row in range(rows):
+            file.write(f"s{row},{lines[row % 20]}\n")
+
+
+def seconds(function, *arguments, **options):
+    start = time.process_time()
+    function(*arguments, **options)
+    return time.process_time() - start
+
+
+def show_time(folder, longest, breadth):
+    path = folder / "table.csv"
+    write_table(path, 3, 3)
+    npn.read(path)
+    print(
+        f"{'rows':>8} {'columns':>8} {'read, s':>8} {'ns/cell':>8} {'pandas, s':>10} {'ratio':>6}"
+    )
+    for wide in (True, False):
+        costs = []
+        for length in (longest // 4, longest // 2, longest):
+            rows, columns = (breadth, length) if wide else (length, breadth)
+            write_table(path, rows, columns)
+            ours = min(seconds(npn.read, path) for _ in range(2))
+            theirs = seconds(pd.read_csv, path, index_col=0)
+            costs.append(1e9 * ours / (rows * columns))
+            print(
+                f"{rows:8,} {columns:8,} {ours:8.2f} {costs[-1]:8.0f} {theirs:10.2f} "
+                f"{ours / theirs:6.2f}"
+            )
+        print(f"Time per cell at four times the size: {costs[-1] / costs[0]:.2f} (linear: 1)\n")
+
+
+def peak_bytes():
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, getrusage starts from the parent's peak
+        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (sys.platform == "darwin" or 1024)
+
+
+def measure_convert(source, target):
+    npn.convert(np.eye(2), target, overwrite=True)
+    before = peak_bytes()
+    elapsed = seconds(npn.convert, source, target, overwrite=True)
+    return elapsed, before, peak_bytes()
+
+
+def show_memory(folder, heights, columns):
+    print(
+        f"{'convert':>18} {'matrix, MB':>11} {'seconds':>8} {'peak, MB':>9} {'above imports':>14}"
+    )
+    for rows in heights:
+        write_table(folder / "table.csv", rows, columns)
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+            job = fresh.submit(measure_convert, folder / "table.csv", folder / "table.zarr")
+            elapsed, before, peak = job.result()
+        print(
+            f"{f'{rows:,} x {columns:,}':>18} {8e-6 * rows * columns:11,.0f} {elapsed:8.1f} "
+            f"{peak / 1e6:9.0f} {(peak - before) / 1e6:14.0f}"
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--toy", action="store_true", help="small sizes, to check that it runs")
+    toy = parser.parse_args().toy
+    with tempfile.TemporaryDirectory() as name:
+        show_time(Path(name), *((2_000, 10) if toy else (100_000, 100)))
+        show_memory(Path(name), *(([100], 1_000) if toy else ([1_000, 4_000, 10_000], 20_000)))
