@@ -145,7 +145,8 @@ def _draw(
         order = np.argsort(-area, kind="stable")
         everyone = labels or len(shown) <= _ALL_LABELS
         names = network.variables[shown].tolist()
-        _label(ax, points, np.sqrt(area) / 2, names, order if everyone else order[:_SOME_LABELS])
+        named = order if everyone else order[:_SOME_LABELS]
+        _label(ax, points, edges, np.sqrt(area) / 2, names, named)
     return ax
 
 
@@ -192,13 +193,20 @@ def _node_colors(groups: pd.Series | None) -> tuple[Any, list[tuple[Any, str]]]:
 
 
 def _label(
-    ax: Any, points: np.ndarray, radii: np.ndarray, names: list[str], order: np.ndarray
+    ax: Any,
+    points: np.ndarray,
+    edges: Edges,
+    radii: np.ndarray,
+    names: list[str],
+    order: np.ndarray,
 ) -> None:
     """Put each name on the side of its node where it covers least. Units are points."""
     ax.figure.draw_without_rendering()
     centres = ax.transData.transform(points) * 72 / ax.figure.dpi
     frame = ax.get_window_extent().get_points() * 72 / ax.figure.dpi
     taken = np.c_[centres - radii[:, None], centres + radii[:, None]]
+    share = np.linspace(0, 1, 30)[:, None, None]
+    ink = (share * centres[edges.source] + (1 - share) * centres[edges.target]).reshape(-1, 2)
     sides = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
     halo = [require("matplotlib.patheffects").withStroke(linewidth=2.2, foreground="white")]
     for node in order:
@@ -209,6 +217,8 @@ def _label(
         shared = np.minimum(high[:, None], taken[:, 2:]) - np.maximum(low[:, None], taken[:, :2])
         inside = (np.minimum(high, frame[1]) - np.maximum(low, frame[0])).clip(0).prod(axis=1)
         cost = shared.clip(0).prod(axis=2).sum(axis=1) + (4 * half.prod() - inside) / 2
+        close = ink[(np.abs(ink - centres[node]) < 2 * half + radii[node]).all(axis=1)]
+        cost += 0.5 * ((close > low[:, None]) & (close < high[:, None])).all(axis=2).sum(axis=1)
         best = int(cost.round(3).argmin())
         taken = np.r_[taken, [np.r_[low[best], high[best]]]]
         ax.annotate(

@@ -9,6 +9,7 @@ from dask_npn._network.edges import Edges, edge_matrix
 
 _GAP = 1.3
 _ROUNDS = 200
+_CLEARED_SIZE = 100
 
 
 def strongest_groups(edges: Edges, n_variables: int, limit: int) -> np.ndarray:
@@ -103,10 +104,33 @@ def _stress_layout(graph: sparse.csr_array) -> np.ndarray:
     for _ in range(_ROUNDS):
         pull = wanted / np.maximum(cdist(points, points), 1e-9)
         points = inverse @ (pull.sum(axis=1)[:, None] * points - pull @ points)
+    if size <= _CLEARED_SIZE and graph.nnz <= 8 * size:
+        upper = pairs.row < pairs.col
+        points = _clear(points, pairs.row[upper], pairs.col[upper])
     points = points @ np.linalg.svd(points, full_matrices=False)[2].T
     if np.ptp(points[:, 1]) < 0.1 * np.ptp(points[:, 0]) and size > 12:
         points = _coil(points)
     return points - points.min(axis=0)
+
+
+def _clear(points: np.ndarray, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Nudge nodes apart, and off the edges of others, which would look like their own."""
+    nodes = np.arange(len(points))[:, None]
+    foreign = (nodes != source) & (nodes != target)
+
+    def push(away: np.ndarray, room: float) -> np.ndarray:
+        length = np.maximum(np.linalg.norm(away, axis=2, keepdims=True), 1e-9)
+        return away / length * np.maximum(room - length, 0)
+
+    for _ in range(80):
+        along, offset = points[target] - points[source], points[:, None] - points[source]
+        share = ((offset * along).sum(axis=2) / ((along**2).sum(axis=1) + 1e-12)).clip(0, 1)
+        off_edges = push(offset - share[..., None] * along, 0.4) * foreign[..., None]
+        step = off_edges.sum(axis=1) + push(points[:, None] - points, 1.0).sum(axis=1)
+        np.subtract.at(step, source, (off_edges * (1 - share[..., None])).sum(axis=0))
+        np.subtract.at(step, target, (off_edges * share[..., None]).sum(axis=0))
+        points = points + 0.15 * step
+    return points
 
 
 def _coil(points: np.ndarray) -> np.ndarray:
