@@ -263,7 +263,8 @@ def _count(
                     if code != n:
                         bit = y_first_places[j, code]
                         word = np.uint64(bit >> 6)
-                        below = _popcount(taken[word] & ((one << np.uint64(bit & 63)) - one))
+                        lower_bits = (one << np.uint64(bit & 63)) - one
+                        below = int(_popcount(taken[word] & lower_bits))
                         node = leaves + word
                         for _ in range(depth):
                             below += tree[node - one] * np.int64(node & one)

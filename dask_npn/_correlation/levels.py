@@ -32,7 +32,9 @@ def levels(ranks: np.ndarray) -> Levels:
     found = Levels(
         np.empty((k, n), np.uint32), np.zeros((k, n + 1), np.int32), np.zeros(k, np.int64)
     )
-    if not _encode(np.require(ranks, np.float32, "CAW"), *found, np.empty(2 * n, np.uint32)):
+    if not _encode(
+        np.require(ranks, np.float32, ["C", "A", "W"]), *found, np.empty(2 * n, np.uint32)
+    ):
         raise ValueError("Expected doubled centred ranks: integers smaller in size than n.")
     return found
 

@@ -60,8 +60,8 @@ def pairwise_spearman(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 def pairwise_pearson(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Pearson's r, centred and scaled afresh on each pair's complete cases."""
     check_blocks(a, b)
-    left = np.require(a, np.float64, "CAW")
-    right = left if a is b else np.require(b, np.float64, "CAW")
+    left = np.require(a, np.float64, ["C", "A", "W"])
+    right = left if a is b else np.require(b, np.float64, ["C", "A", "W"])
     r = np.empty((len(a), len(b)))
     _pearson(left, right, a is b, r)
     return np.clip(r, -1.0, 1.0, out=r)

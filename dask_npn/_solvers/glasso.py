@@ -76,7 +76,7 @@ def graphical_lasso(
     array([[ 1.333, -0.667],
            [-0.667,  1.333]])
     """
-    R, alpha = np.require(R, np.float64, "CA"), float(alpha)
+    R, alpha = np.require(R, np.float64, ["C", "A"]), float(alpha)
     _check(R, alpha, start, tolerance)
     # One array type means one compilation, whether or not the caller's R can be written.
     R = R.view()

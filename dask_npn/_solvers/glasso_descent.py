@@ -183,7 +183,7 @@ def _newton(G: np.ndarray, residual: np.ndarray, beta: np.ndarray, alpha: float)
     """Move to the minimum over the non-zeros of beta, holding at zero each one that gets there."""
     k = len(beta)
     L, direction, active = np.empty((k, k)), np.empty(k), np.empty(k, np.uint32)
-    x, m = np.empty(k), np.int64(0)
+    x, m = np.empty(k), k - k  # Given a literal 0, Numba would compile each callee twice.
     for a in range(k):
         if beta[a] != 0.0:
             active[m], x[m] = a, beta[a]
@@ -343,7 +343,7 @@ def _regress(
                 stale = block <= rows[b] < j
                 G[a, b] = G[b, a] = W[rows[b], rows[a]] if stale else W[rows[a], rows[b]]
         work += _lasso(G, residual, beta[:k], alpha, 0.1 * slack)
-        kept = np.int64(0)
+        kept = k - k
         for a in range(k):
             if beta[a] != 0.0:
                 rows[kept], beta[kept] = rows[a], beta[a]
@@ -393,7 +393,7 @@ def _sweep(
         if starts[block] + (stop - block) * size > len(values):
             break
         for j in range(block, stop):
-            k = np.int64(0)  # A literal would have `_regress` compiled twice.
+            k = j - j  # Not a literal, as in `_newton`.
             for at in range(old_starts[j], old_starts[j + 1]):
                 if old_indices[at] != j and not first:
                     rows[k], beta[k] = old_indices[at], old_values[at]
@@ -442,5 +442,5 @@ def _move(row: np.ndarray, w: np.ndarray, overshoot: float) -> float:
     for i in range(len(w)):
         step = w[i] - row[i]
         row[i] = w[i] + overshoot * step
-        largest = max(largest, np.float64(abs(step)).view(np.int64))
+        largest = max(largest, int(np.float64(abs(step)).view(np.int64)))
     return float(np.int64(largest).view(np.float64))
