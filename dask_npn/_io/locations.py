@@ -16,7 +16,7 @@ from dask_npn._optional import require
 Location: TypeAlias = str | os.PathLike[str]
 StorageOptions: TypeAlias = Mapping[str, Any] | None
 
-_USER_INFO = re.compile(r"(?<=://)(?:[^/\s]*|[^/\s:]*:(?!\d+/|//)\S*)@")
+_USER_INFO = re.compile(r"(?<=://)(?:[^/\s]*|[^/\s:]*:(?!\d+/|//|:\w+://)\S*)@")
 _QUERY = re.compile(r"(://[^?\s]*)\?\S*")
 
 

@@ -7,13 +7,12 @@ from dask_npn import InputError, Network
 from dask_npn._network.drawing import NEGATIVE, POSITIVE
 
 matplotlib = pytest.importorskip("matplotlib")
+Figure = pytest.importorskip("matplotlib.figure").Figure
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 
 @pytest.fixture
 def ax():
-    from matplotlib.figure import Figure
-
     figure = Figure(layout="constrained")
     yield figure.subplots()
     figure.draw_without_rendering()

@@ -82,6 +82,7 @@ def test_a_column_that_would_need_a_pickle_is_refused(empty, tmp_path):
 def test_xarray_opens_it_without_a_warning(small, tmp_path):
     small.save(tmp_path / "net")
     with warnings.catch_warnings(action="error"):
+        warnings.filterwarnings("ignore", "The codec `vlen-utf8`")  # Zarr 3.1.0 only
         store = xr.open_zarr(tmp_path / "net", chunks=None).load()
     assert store.attrs["dask_npn"]["kind"] == "network"
     assert store.attrs["dask_npn"]["format_version"] == 1
