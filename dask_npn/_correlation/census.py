@@ -41,7 +41,7 @@ def _score(values: np.ndarray, measure: Measure, facts: np.ndarray) -> np.ndarra
     missing = np.isnan(scores)
     facts["observed"] = observed = n - np.count_nonzero(missing, axis=1)
     lowest, highest = np.fmin.reduce(scores, axis=1), np.fmax.reduce(scores, axis=1)
-    unusable = ~(highest > lowest) | (observed < min(measure.min_overlap, n)) | facts["infinite"]
+    unusable = ~(highest > lowest) | (observed < measure.min_overlap) | facts["infinite"]
     scores[unusable] = 0
     # Counts and values below a detection limit pile up at an end.
     ties = [np.count_nonzero(scores == end[:, None], axis=1) for end in (lowest, highest)]
@@ -73,10 +73,10 @@ class Census:
     representative: np.ndarray  # of a duplicate; otherwise the variable itself
 
     @classmethod
-    def take(cls, facts: np.ndarray, fewest: int, isolate_duplicates: bool = True) -> "Census":
+    def take(cls, facts: np.ndarray, min_overlap: int, isolate_duplicates: bool = True) -> "Census":
         """Let the first of each group of perfectly correlated variables stand for it."""
         status = np.where(facts["scale"] > 0, USABLE, CONSTANT).astype(np.int8)
-        status[facts["observed"] < fewest] = TOO_FEW
+        status[facts["observed"] < min_overlap] = TOO_FEW
         representative = np.arange(len(facts))
         if isolate_duplicates:
             usable = np.flatnonzero(status == USABLE)

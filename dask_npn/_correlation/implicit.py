@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from dask_npn._correlation import products
+from dask_npn._correlation.rows import spans
 from dask_npn._correlation.sieve import Sieve, accumulate
 from dask_npn._correlation.table import ComputedRows, Table
 from dask_npn._correlation.tabulated import TabulatedR
@@ -34,23 +35,34 @@ class ImplicitR:
     def rows(self, variables: np.ndarray) -> np.ndarray:
         return ComputedRows(self.table).take(variables)
 
+    def block(self, variables: np.ndarray) -> np.ndarray:
+        table, out = self.table, np.empty((len(variables), len(variables)))
+        parts = spans(len(variables), table.step)
+        for index, rows in enumerate(parts):
+            left = table.take(variables[rows]), table.scale[variables[rows]]
+            out[rows, rows] = table.measure.block(*left, *left)
+            for other in parts[:index]:
+                right = table.take(variables[other]), table.scale[variables[other]]
+                out[rows, other] = table.measure.block(*left, *right)
+                out[other, rows] = out[rows, other].T
+        np.fill_diagonal(out, 1.0)
+        return out
+
     def fill(self, sets: WorkingSets) -> None:
-        table, measure = self.table, self.table.measure
+        table = self.table
+        if not table.measure.is_product:
+            for c in np.flatnonzero(sets.known < sets.sizes):
+                sets.block(c)[:] = self.block(sets.members[sets.start[c] : sets.start[c + 1]])
+            sets.known = sets.sizes
+            return
         for run in self._runs(sets.start):
             members = sets.members[sets.start[run.start] : sets.start[run.stop]]
-            (operands, place), scale = table.gather(members), table.scale[members]
-            start = sets.start[run.start : run.stop + 1]
-            if measure.is_product:
-                products.fill_blocks(
-                    start, sets.known[run], sets.block_start[run.start : run.stop + 1],
-                    sets.blocks, operands, place, scale, measure.sine,
-                )  # fmt: skip
-                continue
-            for c, (first, last) in enumerate(pairwise(start - start[0]), run.start):
-                if sets.known[c] < last - first:
-                    own = operands[place[first:last]], scale[first:last]
-                    sets.block(c)[:] = measure.block(*own, *own)
-                    np.fill_diagonal(sets.block(c), 1.0)
+            operands, place = table.gather(members)
+            products.fill_blocks(
+                sets.start[run.start : run.stop + 1], sets.known[run],
+                sets.block_start[run.start : run.stop + 1], sets.blocks,
+                operands, place, table.scale[members], table.measure.sine,
+            )  # fmt: skip
         sets.known = sets.sizes
 
     def violators(self, query: Query) -> tuple[np.ndarray, np.ndarray]:

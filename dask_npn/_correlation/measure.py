@@ -21,7 +21,7 @@ class Measure:
     """
 
     method: str
-    min_overlap: int
+    min_overlap: int  # at most n; a pair with fewer shared samples has no correlation
     pairwise: bool = False  # some variable in use has missing values
 
     @property

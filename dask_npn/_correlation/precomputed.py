@@ -1,29 +1,19 @@
 """Checks, a block of rows at a time, that a matrix from the user is a correlation matrix."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from dask_npn._correlation.census import FACTS, digests
 from dask_npn._errors import InputError
 
+Audit = dict[str, np.ndarray]
+
 _ROUNDING = 1e-6  # a float32 matrix is off by less
 
 
-@dataclass
-class Audit:
-    """What one block of rows adds to the checks."""
-
-    diagonal: np.ndarray
-    largest: np.ndarray  # in size, of each row
-    undefined: np.ndarray  # NaNs in each row
-    by_rows: np.ndarray  # R z on this block's rows, for a fixed random z
-    by_columns: np.ndarray  # this block's share of R' z
-
-
-def inspect(values: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray, Audit]:
-    """Clean rows of R, from row `first` on, with their facts and their audit."""
+def inspect(values: np.ndarray, first: int) -> tuple[np.ndarray, Audit]:
+    """Clean rows of R, from row `first` on, and what they add to the checks."""
     rows = np.array(values, np.float64, order="C")
     own = np.arange(len(rows)), first + np.arange(len(rows))
     undefined, diagonal = np.isnan(rows), rows[own]
@@ -31,16 +21,19 @@ def inspect(values: np.ndarray, first: int) -> tuple[np.ndarray, np.ndarray, Aud
     np.clip(rows, -1, 1, out=rows)
     z = np.random.default_rng(0).uniform(1, 2, rows.shape[1])
     rows[undefined] = 3.0  # so that NaN on one side only shows as asymmetry
-    audit = Audit(diagonal, largest, undefined.sum(axis=1), rows @ z, z[own[1]] @ rows)
+    audit = {"diagonal": diagonal, "largest": largest, "undefined": undefined.sum(axis=1)}
+    # R z = R' z for a random z shows symmetry without ever holding a row and its column.
+    audit |= {"by_rows": rows @ z, "by_columns": z[own[1]] @ rows}
     rows[undefined] = 0.0
     rows[own] = 1.0
 
     facts = np.zeros(len(rows), FACTS)
+    facts["observed"] = rows.shape[1]
     facts["scale"] = ~np.isnan(diagonal)
     facts["digest"] = digests(rows)
     twin = np.argmax(np.abs(rows) > 1 - 1e-12, axis=1)
     facts["pattern"] = digests(twin[:, None])
-    return rows, facts, audit
+    return rows, audit | {"facts": facts}
 
 
 def verify(
@@ -48,7 +41,7 @@ def verify(
 ) -> None:
     """Raise unless the matrix is one. `cross(k)` fetches row k and column k as 2 x p."""
     diagonal, largest, undefined, by_rows = (
-        np.concatenate([getattr(audit, name) for audit in audits])
+        np.concatenate([audit[name] for audit in audits])
         for name in ("diagonal", "largest", "undefined", "by_rows")
     )
     p, constant = len(diagonal), np.isnan(diagonal)
@@ -70,7 +63,7 @@ def verify(
             f"The precomputed correlation of {names[k]!r} and {names[j]!r} is NaN. Replace NaN by "
             "0 to treat such pairs as uncorrelated (and by 1 on the diagonal), or drop the variable."
         )
-    difference = np.abs(by_rows - sum(audit.by_columns for audit in audits))
+    difference = np.abs(by_rows - sum(audit["by_columns"] for audit in audits))
     if difference.max() > 1e-9 + 1e-14 * p + 8 * eps * np.sqrt(p):
         k = int(np.argmax(difference))
         row, column = cross(k)

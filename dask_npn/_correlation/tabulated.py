@@ -22,6 +22,15 @@ class TabulatedR:
     def rows(self, variables: np.ndarray) -> np.ndarray:
         return self.entries.take(variables) * self.usable
 
+    def block(self, variables: np.ndarray) -> np.ndarray:
+        out = np.empty((len(variables), len(variables)))
+        for span in spans(len(variables), self.entries.step):
+            rows = self.entries.take(variables[span])
+            out[span] = rows if len(variables) == self.n_variables else rows[:, variables]
+        # A precomputed matrix may be asymmetric by rounding.
+        _copy_lower_to_upper(out)
+        return out
+
     def fill(self, sets: WorkingSets) -> None:
         owner = sets.owner
         within = np.arange(len(owner)) - sets.start[owner]
@@ -62,3 +71,11 @@ def _copy_rows(
         G[i, i] = 1.0
         for j in range(i):
             G[i, j] = G[j, i] = row[members[start[c] + j]]
+
+
+@jit
+def _copy_lower_to_upper(matrix: np.ndarray) -> None:
+    for first in range(0, len(matrix), 16):
+        for j in range(min(first + 16, len(matrix))):
+            for i in range(max(first, j), min(first + 16, len(matrix))):
+                matrix[j, i] = matrix[i, j]

@@ -1,15 +1,14 @@
 """A data set that has been scored and is ready to be fitted, and resamples of it."""
 
 import functools
-import logging
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from dask_npn._correlation.census import Census
 from dask_npn._correlation.implicit import ImplicitR
-from dask_npn._correlation.measure import Measure
+from dask_npn._correlation.measure import PRECOMPUTED, Measure
 from dask_npn._correlation.rows import Rows, spans
 from dask_npn._correlation.table import Table
 from dask_npn._execution.checkpoints import key_of
@@ -19,8 +18,6 @@ from dask_npn._execution.job import Job
 from dask_npn._execution.plan import Plan, block_size_for
 from dask_npn._execution.scoring import Scored, score_source
 from dask_npn._execution.sources import Source, open_source, rechunked_bytes
-
-logger = logging.getLogger(__name__)
 
 
 def plan_for(job: Job, values: Any, measure: Measure, dry: bool = False) -> Plan:
@@ -43,7 +40,7 @@ class Data:
     ) -> None:
         self.job, self.scored, self.n_samples, self.keep = job, scored, n_samples, keep
         self.n_variables = plan.n_variables
-        self.census = Census.take(scored.facts, measure.fewest, isolate_duplicates)
+        self.census = Census.take(scored.facts, measure.min_overlap, isolate_duplicates)
         self.measure = replace(measure, pairwise=self.census.has_gaps(plan.n_samples))
         self.first_plan = plan
         self.scratch = [scored.scratch]
@@ -96,33 +93,45 @@ class Data:
             return self.matrix
         return self.job.executor.hold(ImplicitR, self.table)
 
+    @property
+    def resident_bytes(self) -> int:
+        """What the scores and R take on a worker."""
+        plan, p = self.plan, self.n_variables
+        in_files = plan.streams_ranks or self.measure.method == PRECOMPUTED
+        scores = 0 if in_files else plan.n_samples * p * self.measure.dtype.itemsize
+        return scores + 8 * p * p * (plan.form == "memory")
+
     def thin_pairs(self) -> np.ndarray:
         """For each variable, the partners with which it shares too few samples."""
         observed = self.census.facts["observed"][self.census.usable]
-        if not self.measure.pairwise or 2 * observed.min() - self.n_samples >= self.measure.fewest:
+        if not self.measure.pairwise or 2 * observed.min() - self.n_samples >= self.measure.min_overlap:
             return np.zeros(self.n_variables, np.int64)
         height = max(1, min(1024, self.plan.block_size // (8 * self.n_samples)))
         tasks = [(span,) for span in spans(self.n_variables, height)]
         return np.concatenate(self.job.run("Overlaps", Table.thin_pairs, (self.table,), tasks))
 
-    def close(self) -> None:
+    def __enter__(self) -> "Data":
+        return self
+
+    def __exit__(self, *error: object) -> None:
         for scratch in filter(None, self.scratch):
             scratch.close()
 
 
+@dataclass
 class Sampler:
     """Makes data sets from chosen samples of a table. Their ranks are computed afresh."""
 
-    def __init__(self, job: Job, table: Handle, measure: Measure, n_variables: int) -> None:
-        self.job, self.table, self.n_variables = job, table, n_variables
-        self.measure = replace(measure, pairwise=False)
+    job: Job
+    table: Handle
+    measure: Measure
+    shape: tuple[int, int]
 
-    def subset(self, samples: np.ndarray, width: int, isolate_duplicates: bool = True) -> Data:
-        """`width` is the number of samples in the table."""
-        job, n = self.job, len(samples)
-        measure = replace(self.measure, min_overlap=min(self.measure.min_overlap, n))
-        plan = job.plan((n, self.n_variables), measure)
-        blocks = spans(self.n_variables, max(1, plan.block_size // (8 * max(n, width))))
+    def subset(self, samples: np.ndarray, isolate_duplicates: bool = True) -> Data:
+        job, n, p = self.job, len(samples), self.shape[1]
+        measure = Measure(self.measure.method, min(self.measure.min_overlap, n))
+        plan = job.plan((n, p), measure)
+        blocks = spans(p, max(1, plan.block_size // (8 * self.shape[0])))
         source = Source(job.executor, _chosen, blocks, [(self.table, s, samples) for s in blocks])
         scored = score_source(job, source, measure, plan, keep=False)
         return Data(job, scored, measure, plan, n, isolate_duplicates)

@@ -71,6 +71,8 @@ class Job:
         self.settings, self.executor = settings, executor or current_executor()
         self.home = settings.store or temporary_folder()
         self.cleanup = ExitStack()
+        self.scratches: list[Scratch] = []
+        self.cleanup.callback(lambda: [scratch.close() for scratch in self.scratches])
 
     def __enter__(self) -> "Job":
         return self
@@ -93,9 +95,8 @@ class Job:
         return self.settings.store
 
     def scratch(self) -> Scratch:
-        scratch = Scratch(self.store or self.home)
-        self.cleanup.callback(scratch.close)
-        return scratch
+        self.scratches.append(Scratch(self.store or self.home))
+        return self.scratches[-1]
 
     @functools.cached_property
     def shares_disk(self) -> bool:
@@ -158,8 +159,8 @@ class Job:
         results = dict(self.stream(stage, function, shared, tasks, executor))
         return [results[index] for index in range(len(tasks))]
 
-    def records(self, kind: str, key: str) -> Records | None:
-        return None if self.store is None else Records(self.store / kind / key)
+    def records(self, kind: str, key: Callable[[], str]) -> Records | None:
+        return None if self.store is None else Records(self.store / kind / key())
 
     def resume(
         self,
@@ -175,7 +176,7 @@ class Job:
         """
         left = dict(tasks)
         if records is not None:
-            for key in sorted(records.keys() & set(tasks)):
+            for key in filter(records.keys().__contains__, tasks):
                 if (record := records.load(key)) is not None:
                     del left[key]
                     yield key, record

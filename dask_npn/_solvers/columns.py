@@ -9,7 +9,7 @@ from scipy.sparse import csc_array
 
 from dask_npn._solvers.sets import offsets
 
-ENGINES = ("", "highs", "parametric", "newton")
+ENGINES = ("", "highs", "parametric", "descent")
 
 FIGURES = np.dtype(
     [
@@ -17,6 +17,7 @@ FIGURES = np.dtype(
         ("alpha", "f8"),  # as solved, which is more than was asked for if capped
         ("adaptive_alpha", "f8"),
         ("diagonal", "f8"),
+        ("log_determinant", "f8"),  # of a graphical lasso's component, at its first variable
         ("violation", "f8"),
         ("gap", "f8"),
         ("capped", "?"),
@@ -85,6 +86,17 @@ class Columns:
     def owner(self) -> np.ndarray:
         """Which of the m columns each nonzero is in."""
         return self.slots % max(len(self.variables), 1)
+
+    @property
+    def solved(self) -> np.ndarray:
+        """L: whether the level has a solution, which only a lenient graphical lasso may lack."""
+        return np.isfinite(self.figures["gap"]).all(axis=1)
+
+    @property
+    def degrees(self) -> np.ndarray:
+        """L x m: the nonzeros off the diagonal."""
+        off = self.slots[self.rows != self.variables[self.owner]]
+        return np.bincount(off, minlength=self.figures.size).reshape(self.figures.shape)
 
     def regression_to_precision(self) -> "Columns":
         """Turn neighbourhood coefficients beta into the columns theta_kk (e_k - beta)."""

@@ -11,12 +11,12 @@ from dask_npn._solvers.sets import WorkingSets, offsets
 def held_out_loss(theta: Columns, R: CorrelationMatrix) -> np.ndarray:
     """The sum over columns of theta' R theta / 2 - theta_k, for each level.
 
-    The true column minimises its expectation. A column without a positive diagonal is scored
-    as an isolated variable.
+    The true column minimises its expectation. The loss is counted from that of an isolated
+    variable, and a column without a positive diagonal is scored as one.
     """
     diagonal = theta.figures["diagonal"]
     loss = np.maximum(_quadratic_forms(theta, R), 0) / 2 - diagonal
-    return np.where(diagonal > 0, loss, -0.5).sum(axis=1)
+    return np.where(diagonal > 0, loss, -0.5).sum(axis=1) + 0.5 * len(theta.variables)
 
 
 def deviance(theta: Columns, R: CorrelationMatrix, n_samples: int) -> np.ndarray:

@@ -38,6 +38,9 @@ class CorrelationMatrix(Protocol):
     def rows(self, variables: np.ndarray) -> np.ndarray:
         """R[variables, :] for usable variables in rising order, with 0 for isolated columns."""
 
+    def block(self, variables: np.ndarray) -> np.ndarray:
+        """R[variables, variables] for usable variables in rising order."""
+
     def fill(self, sets: WorkingSets) -> None:
         """Complete the block R[S, S] of every working set."""
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from dask_npn._solvers.columns import Columns
+from dask_npn._solvers.losses import deviance
 from dask_npn._solvers.matrix import CorrelationMatrix
-from dask_npn._solvers.problem import LASSO
+from dask_npn._solvers.problem import CLIME, LASSO
 from dask_npn._solvers.rounds import Rounds
 from dask_npn._solvers.sets import WorkingSets
 
@@ -56,3 +57,11 @@ class Nodewise:
                 figures[name] = np.maximum(figures[name], level.figures[name])
             levels.append(second)
         return Columns.stack(levels)
+
+    def precision(self, columns: Columns) -> Columns:
+        return columns if self.kind == CLIME else columns.regression_to_precision()
+
+    def ebic(self, theta: Columns, R: CorrelationMatrix, n: int, gamma: float) -> np.ndarray:
+        """The sum of each regression's extended BIC (Chen and Chen 2008)."""
+        cost = np.log(n) + 2 * gamma * np.log(R.n_variables)
+        return deviance(theta, R, n) + cost * theta.degrees.sum(axis=1)

@@ -1,0 +1,104 @@
+"""The correlation matrix as a lazy, labelled array."""
+
+import uuid
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from dask_npn import _arguments as check
+from dask_npn._correlation.measure import METHODS
+from dask_npn._correlation.rows import spans
+from dask_npn._correlation.table import Table, panel_height
+from dask_npn._execution.job import Job
+from dask_npn._execution.scratch import Scratch
+from dask_npn._intake import Intake, settings_from
+from dask_npn._io.locations import Location
+from dask_npn._io.names import listing
+from dask_npn._io.warn import warn
+
+_MANY_TILES = 128  # along one side
+
+
+def correlation(
+    X: Any,
+    method: str = "spearman",
+    *,
+    missing: str = "pairwise",
+    min_overlap: int = 5,
+    store: Location | None = None,
+    memory: int | str | None = None,
+    progress: bool | None = None,
+) -> xr.DataArray:
+    """The p x p matrix that the estimators work from, as a lazy array.
+
+    The data are read, checked and ranked at once. The matrix itself is computed block by block
+    when it is used, so ``correlation(X).to_zarr(path)`` never holds it.
+
+    Parameters
+    ----------
+    X : array, table, path or URL
+        Anything that `read` takes, with samples in rows.
+    method : "spearman", "kendall", "normal-scores" or "pearson"
+        "spearman" is 2 sin(pi rho / 6) and "kendall" is sin(pi tau / 2), which both estimate the
+        correlation of the latent normal variables. "normal-scores" correlates Winsorized normal
+        quantiles of the ranks.
+    missing, min_overlap, store, memory, progress
+        As for the estimators.
+
+    Returns
+    -------
+    xarray.DataArray
+        Dimensions ("variable", "partner"), backed by Dask. An entry is NaN where a variable is
+        constant or a pair shares fewer than `min_overlap` samples; a fit takes those for 0.
+
+    Examples
+    --------
+    >>> correlation(np.array([[1, 2], [2, 1], [3, 4], [4, 3]])).values.round(3)
+    array([[1.   , 0.618],
+           [0.618, 1.   ]])
+    """
+    intake = Intake.open(X, check.one_of("method", method, METHODS), missing, min_overlap)
+    with Job(settings_from(store, memory, progress, form="implicit")) as job:
+        data = intake.score(job, isolate_duplicates=False)
+        table, scratch = job.executor.in_graph(data.table), data.scored.scratch
+        if scratch is not None:
+            job.scratches.remove(scratch)  # the graph owns it from here on
+    if not data.census.usable.all():
+        unusable = intake.names[~data.census.usable]
+        warn(
+            f"{len(unusable):,} variable(s) are constant or have too few values, and their "
+            f"correlations are NaN: {listing(unusable)}."
+        )
+
+    p, block = data.n_variables, data.first_plan.block_size
+    side = int(np.sqrt(block // 8))
+    if (panel := panel_height(data.n_samples, data.measure, block)) * _MANY_TILES >= p:
+        side = min(side, panel)
+    tiles, name = spans(p, side), f"correlation-{uuid.uuid4().hex}"
+    maker, graph = _TileMaker(tiles, scratch), dict[Any, Any]()
+    for i in range(len(tiles)):
+        graph.update({(name, j, i): (np.transpose, (name, i, j)) for j in range(i + 1, len(tiles))})
+        graph.update({(name, i, j): (maker, table, i, j) for j in range(i, len(tiles))})
+    chunks = tuple(tile.stop - tile.start for tile in tiles)
+    names = intake.names.to_numpy(dtype=object)
+    return xr.DataArray(
+        da.Array(graph, name, (chunks, chunks), meta=np.empty((0, 0))),
+        {"variable": names, "partner": names},
+        ("variable", "partner"),
+        name="correlation",
+        attrs={"method": method, "n_samples": data.n_samples},
+    )
+
+
+class _TileMaker:
+    """Keeps the scratch files of the ranks for as long as any graph may need them."""
+
+    def __init__(self, tiles: list[slice], scratch: Scratch | None) -> None:
+        self.side, self.scratch = tiles[0].stop, scratch
+
+    def __call__(self, table: Table, i: int, j: int) -> np.ndarray:
+        tiles = spans(table.n_variables, self.side)
+        tile = table.correlate(np.arange(tiles[i].start, tiles[i].stop), tiles[j], np.nan)
+        return tile if i != j or len(tile) <= table.step else np.triu(tile) + np.triu(tile, 1).T

@@ -1,0 +1,223 @@
+"""What all estimators share: their parameters, and the way from input to networks."""
+
+import logging
+import numbers
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from dask_npn import _arguments as check
+from dask_npn._correlation.measure import METHODS, PRECOMPUTED
+from dask_npn._errors import InputError
+from dask_npn._estimators.outcome import Outcome
+from dask_npn._execution import solving
+from dask_npn._execution.job import Job, Settings
+from dask_npn._execution.plan import Plan
+from dask_npn._intake import Intake, settings_from
+from dask_npn._io.locations import Location
+from dask_npn._network.network import Network
+from dask_npn._selection.selectors import EBIC, FEWEST_SAMPLES, SELECTORS, Selector
+from dask_npn._selection.tuning import Recipe, Rule
+from dask_npn._solvers.estimate import Estimate
+
+logger = logging.getLogger(__name__)
+
+RandomState = int | np.random.Generator | np.random.RandomState | None
+
+
+@dataclass(repr=False, eq=False)
+class Estimator(BaseEstimator):
+    """The parameters, attributes and methods that every estimator has.
+
+    Parameters
+    ----------
+    alpha : float, "auto", "cv", "stars", "ebic" or a selector
+        The paper's lambda; larger is sparser. "auto" is about the largest correlation that arises
+        by chance. `CrossValidation`, `StARS` and `EBIC` carry the options of the other three.
+    correlation : "spearman", "kendall", "normal-scores", "pearson" or "precomputed"
+        See `correlation`. With "precomputed", `X` is the correlation matrix.
+    n_samples : int, optional
+        The sample size behind a precomputed matrix, for "auto", "ebic" and the adaptive forms.
+    missing : "pairwise" or "raise"
+        "pairwise" correlates each pair of variables on the samples that both have.
+    min_overlap : int
+        A pair that shares fewer samples counts as uncorrelated, and a variable with fewer values
+        is isolated. Both are flagged.
+    store : path or URL, optional
+        A folder for checkpoints and scratch files. A fit given the same store resumes.
+    memory : int or str, optional
+        The most that each worker, or this process, should use, such as "4GB". By default its limit.
+    form : "auto", "memory", "stored" or "implicit"
+        How to hold the correlation matrix. See `plan`.
+    batch_size : int, optional
+        Columns per task.
+    progress : bool, optional
+        Whether long stages show a bar. By default they do on a terminal or in a notebook.
+    random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
+        Seeds folds and subsamples. With a `store` the default is 0, so that a rerun resumes.
+
+    Attributes
+    ----------
+    precision_ : scipy.sparse.csr_array
+        p x p and exactly symmetric, on the scale of the correlation matrix.
+    coef_ : scipy.sparse.csc_array
+        Column k solves problem k, before symmetrizing: beta for the neighbourhood methods, and
+        theta for the others. It is empty for an isolated variable.
+    alpha_, adaptive_alpha_ : float
+        The values used. The second is None without an adaptive stage.
+    network_ : Network
+        The named result, with its diagnostics.
+    """
+
+    alpha: float | str | Selector = "auto"
+    _: KW_ONLY
+    correlation: str = "spearman"
+    n_samples: int | None = None
+    missing: str = "pairwise"
+    min_overlap: int = 5
+    store: Location | None = None
+    memory: int | str | None = None
+    form: str = "auto"
+    batch_size: int | None = None
+    progress: bool | None = None
+    random_state: RandomState = None
+
+    def fit(self, X: Any, y: object = None) -> Self:
+        """Estimate the network, on the current Dask client or else on local threads.
+
+        Parameters
+        ----------
+        X : array, table, path or URL
+            Anything that `read` takes, with samples in rows.
+        y : ignored
+        """
+        with self._started(X) as (recipe, outcome):
+            choice = recipe.choose(outcome.data)
+            estimate = recipe.estimate.at([choice.alpha], choice.second_stage)
+            columns = solving.solve(outcome.data, estimate.method)
+        network = outcome.network(estimate, columns, choice)
+        outcome.announce([network])
+        self.network_, self.precision_ = network, network.precision
+        self.coef_ = columns.matrix(len(outcome.names))
+        self.alpha_, self.adaptive_alpha_ = choice.alpha, choice.adaptive_alpha
+        self.n_features_in_ = len(outcome.names)
+        self.feature_names_in_ = outcome.names.to_numpy(dtype=object)
+        return self
+
+    def path(self, X: Any, alphas: Sequence[float]) -> list[Network]:
+        """The networks at many values of `alpha`, in the order given, from one pass.
+
+        The estimator is not changed. An adaptive one keeps its `adaptive_alpha` along the path.
+        """
+        alphas = check.positive_numbers("alphas", alphas)
+        falling = sorted(set(alphas), reverse=True)
+        if isinstance(self._adaptive_rule(None), Selector):
+            raise InputError("A path holds adaptive_alpha fixed. Give it as a number or 'auto'.")
+        with self._started(X, falling[0]) as (recipe, outcome):
+            choice = recipe.choose(outcome.data)
+            estimate = recipe.estimate.at(falling, choice.second_stage)
+            levels = solving.solve(outcome.data, estimate.method).levels()
+        networks = {
+            alpha: outcome.network(estimate, level, replace(choice, alpha=alpha))
+            for alpha, level in zip(falling, levels, strict=True)
+        }
+        outcome.announce(list(networks.values()))
+        return [networks[alpha] for alpha in alphas]
+
+    def plan(self, X: Any) -> Plan:
+        """The memory, disk and tasks that `fit` would need here, from the shape of `X` alone.
+
+        Raises `ResourceError`, as `fit` would, if the job cannot fit. Missing values are not seen
+        yet; they can make `fit` prefer a stored matrix to an implicit one.
+        """
+        settings, intake, _ = self._checked(X)
+        with Job(settings) as job:
+            return intake.plan(job)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self.missing == "pairwise"
+        tags.input_tags.pairwise = self.correlation == PRECOMPUTED
+        return tags
+
+    def _estimate(self, n_samples: int) -> Estimate:
+        """Check the estimator's own parameters. `n_samples` is 0 if it is not known."""
+        raise NotImplementedError
+
+    def _adaptive_rule(self, first: Rule) -> Rule:
+        return None
+
+    def _checked(self, X: Any, alpha: float | None = None) -> tuple[Settings, Intake, Recipe]:
+        """Everything that can be refused without reading the values is refused here."""
+        method = check.one_of("correlation", self.correlation, (*METHODS, PRECOMPUTED))
+        settings = settings_from(self.store, self.memory, self.progress, self.form, self.batch_size)
+        first = alpha or as_rule("alpha", self.alpha)
+        rules = first, self._adaptive_rule(first)
+        adaptive = hasattr(self, "adaptive_alpha")
+        n = 0 if self.n_samples is None else check.count("n_samples", self.n_samples, FEWEST_SAMPLES)
+        self._estimate(n)
+        if method == PRECOMPUTED:
+            _check_precomputed(rules, adaptive, n, settings)
+        elif n:
+            raise InputError("n_samples goes with correlation='precomputed' only. Leave it out.")
+        intake = Intake.open(X, method, self.missing, self.min_overlap, n)
+        for rule in rules:
+            if isinstance(rule, Selector):
+                rule._fit_size(intake.n_samples)
+        seed = as_seed(self.random_state, repeatable=self.store is not None)
+        recipe = Recipe(self._estimate(intake.n_samples), first, adaptive, rules[1], seed)
+        return settings, intake, recipe
+
+    @contextmanager
+    def _started(self, X: Any, alpha: float | None = None) -> Iterator[tuple[Recipe, Outcome]]:
+        settings, intake, recipe = self._checked(X, alpha)
+        with Job(settings) as job:
+            data = intake.score(job)
+            logger.info("%s: %s", type(self).__name__, data.plan)
+            parameters = self.get_params(deep=False)
+            yield recipe, Outcome(data, intake.names, type(self).__name__, parameters, recipe.seed)
+
+
+def as_rule(name: str, value: Any) -> Rule:
+    if isinstance(value, Selector):
+        return value
+    if isinstance(value, str) and (value == "auto" or value in SELECTORS):
+        return None if value == "auto" else SELECTORS[value]()
+    return check.number(name, value, also=", 'auto', 'cv', 'stars', 'ebic' or a selector")
+
+
+def as_seed(random_state: RandomState, repeatable: bool) -> int:
+    if isinstance(random_state, np.random.Generator):
+        return int(random_state.integers(2**31))
+    if isinstance(random_state, np.random.RandomState):
+        return int(random_state.randint(2**31 - 1))
+    if random_state is None:
+        return 0 if repeatable else int(np.random.default_rng().integers(2**31))
+    if not isinstance(random_state, numbers.Integral):
+        raise InputError(
+            f"random_state must be a whole number, a NumPy generator or None, not {random_state!r}."
+        )
+    return check.count("random_state", random_state, 0)
+
+
+def _check_precomputed(rules: Sequence[Rule], adaptive: bool, n: int, settings: Settings) -> None:
+    if any(isinstance(rule, Selector) and not isinstance(rule, EBIC) for rule in rules):
+        raise InputError(
+            "Cross-validation and StARS resample the data, which a precomputed matrix does not "
+            "have. Use 'ebic', 'auto' or a number, or fit the data."
+        )
+    if not n and (adaptive or not isinstance(rules[0], float)):
+        raise InputError(
+            "With correlation='precomputed', give n_samples: the adaptive weights and the choice "
+            "of alpha depend on it."
+        )
+    if settings.form == "implicit":
+        raise InputError(
+            "A precomputed matrix has no ranks to be implicit in. Use form='auto', 'memory' or "
+            "'stored'."
+        )

@@ -1,0 +1,119 @@
+"""The edges that survive resampling."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from dask_npn import _arguments as check
+from dask_npn._correlation.measure import PRECOMPUTED
+from dask_npn._errors import InputError
+from dask_npn._estimators import notices
+from dask_npn._estimators.base import Estimator, RandomState, as_seed
+from dask_npn._network.network import Network
+from dask_npn._selection.selectors import FEWEST_SAMPLES
+from dask_npn._selection.stability import tally
+from dask_npn._solvers.nodewise import Nodewise
+
+
+def bootstrap(
+    model: Estimator,
+    X: Any,
+    n_resamples: int = 100,
+    threshold: float = 0.8,
+    *,
+    subsample: float | None = None,
+    retune: bool = False,
+    random_state: RandomState = None,
+) -> Network:
+    """Refit on resamples, and keep the edges that most of them select (the paper's section 4.2).
+
+    Each resample is ranked afresh, with average ranks for the ties that repeated samples make.
+
+    Parameters
+    ----------
+    model : estimator
+        Gives the method and all settings, including `store`. It is not changed, and need not
+        have been fitted.
+    X : array, table, path or URL
+        As for `fit`.
+    n_resamples : int
+    threshold : float
+        The least share of the resamples that must select an edge.
+    subsample : float, optional
+        Draw this share of the samples without replacement, in place of all with replacement.
+    retune : bool
+        Choose alpha again in each resample, and not once on all the data.
+    random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
+        Seeds the resamples, and the model's selector if the model has no seed of its own. By
+        default it is the model's.
+
+    Returns
+    -------
+    Network
+        Its precision is the mean over the resamples, on the kept edges. Its `frequency` matrix
+        also has the edges that fell short. Its certificates are the worst over the resamples.
+    """
+    if not isinstance(model, Estimator):
+        raise InputError(f"model must be an estimator such as AdaptiveDantzig(), not {model!r}.")
+    n_resamples = check.count("n_resamples", n_resamples, 1)
+    threshold = check.number("threshold", threshold, zero=True, most=1)
+    share = None if subsample is None else check.number("subsample", subsample, most=1)
+    retune = check.flag("retune", retune)
+    if model.correlation == PRECOMPUTED:
+        raise InputError("A precomputed matrix has no samples to resample. Pass the data.")
+    seed = as_seed(model.random_state if random_state is None else random_state, bool(model.store))
+    if model.random_state is None:
+        model = replace(model, random_state=seed)
+
+    with model._started(X) as (recipe, outcome):
+        draws = _draws(outcome.data.n_samples, n_resamples, share, seed)
+        choice = recipe.choose(outcome.data)
+        if not retune:
+            recipe = replace(recipe, alpha=choice.alpha, adaptive_alpha=choice.adaptive_alpha)
+        method = recipe.estimate.method
+        if isinstance(method, Nodewise) and method.solver == "auto":
+            estimate = replace(recipe.estimate, method=replace(method, solver="parametric"))
+            recipe = replace(recipe, estimate=estimate)
+        total = tally(outcome.data, recipe, draws)
+
+    counts = total.counts + total.counts.T
+    kept = total.sums * (total.counts >= max(1, math.ceil(threshold * n_resamples - 1e-9)))
+    precision = sparse.csr_array(kept + kept.T + sparse.diags_array(total.sums.diagonal()))
+    precision.data /= n_resamples
+    frequency = sparse.csr_array((counts.data / n_resamples, counts.indices, counts.indptr), counts.shape)
+    usable = outcome.data.census.usable
+    stages = {"alpha": choice.alpha, "adaptive_alpha": choice.adaptive_alpha}
+    table = {name: np.where(usable, value, np.nan) for name, value in stages.items() if value}
+    table |= {"violation": total.violation, "gap": total.gap, "times_capped": total.capped}
+    table |= {"times_nonpositive": total.nonpositive, "times_isolated": n_resamples - total.solved}
+    capped = total.capped > 0
+    said = notices.about_columns(outcome.names, capped, total.nonpositive > 0, "in some resamples")
+    if not kept.count_nonzero():
+        said.append(
+            f"The graph is empty: no edge has a frequency of {threshold:g}, and the highest is "
+            f"{frequency.max():.2f}. Lower the threshold or alpha, or add samples."
+        )
+    outcome.metadata["bootstrap"] = {
+        "n_resamples": n_resamples,
+        "threshold": threshold,
+        "subsample": share,
+        "retune": retune,
+        "seed": seed,
+    }
+    network = outcome.assemble(precision, table, capped, choice, said, frequency)
+    outcome.announce([network])
+    return network
+
+
+def _draws(n: int, count: int, share: float | None, seed: int) -> list[np.ndarray]:
+    size = n if share is None else round(share * n)
+    if share is not None and not FEWEST_SAMPLES <= size < n:
+        raise InputError(
+            f"subsample={share:g} draws {size} of {n} samples. Choose a share that gives at least "
+            f"{FEWEST_SAMPLES} and fewer than all."
+        )
+    rng = np.random.default_rng(seed)
+    return [np.sort(rng.choice(n, size, replace=share is None)) for _ in range(count)]

@@ -1,0 +1,33 @@
+"""The rank-based graphical lasso."""
+
+from dataclasses import dataclass
+
+from dask_npn import _arguments as check
+from dask_npn._estimators.base import Estimator
+from dask_npn._solvers.components import Components
+from dask_npn._solvers.estimate import Estimate
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class GraphicalLasso(Estimator):
+    """The rank-based graphical lasso (Xue and Zou 2012, section 2.2).
+
+    Over positive definite Theta, with the diagonal unpenalized::
+
+        minimise -logdet Theta + tr(R Theta) + alpha * sum of |theta_ij| over i != j
+
+    The problem splits exactly into the connected components of |R| > alpha, and each must fit
+    one worker as a dense matrix. R may be indefinite; at a small alpha the problem can then be
+    unbounded, which raises `SolverError`. It takes the parameters of `Estimator`.
+
+    Parameters
+    ----------
+    project : bool
+        Replace each component's block of R, if it is not positive definite, by a nearby
+        correlation matrix that is. Every alpha then has a solution.
+    """
+
+    project: bool = False
+
+    def _estimate(self, n_samples: int) -> Estimate:
+        return Estimate(Components(check.flag("project", self.project)))

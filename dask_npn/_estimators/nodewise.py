@@ -1,0 +1,164 @@
+"""The estimators that solve one small problem per variable."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+from dask_npn import _arguments as check
+from dask_npn._estimators.base import Estimator, as_rule
+from dask_npn._selection.selectors import Selector
+from dask_npn._selection.tuning import Rule
+from dask_npn._solvers import problem
+from dask_npn._solvers.estimate import Estimate
+from dask_npn._solvers.nodewise import Nodewise
+from dask_npn._solvers.symmetrize import RULES
+
+_MOST_NEIGHBOURS = 1000  # by default; the cost of a column grows with the cube of its degree
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class NodewiseEstimator(Estimator):
+    """The further parameters of every estimator but `GraphicalLasso`.
+
+    Parameters
+    ----------
+    symmetrize : "intersection", "union" or "l1"
+        Of theta_ij and theta_ji keep the smaller in size or the larger, or take the symmetric
+        matrix that is nearest in the matrix l1 norm.
+    solver : "auto", "highs" or "parametric"
+        "auto" gives HiGHS the LPs at a single alpha, and the parametric simplex the paths and the
+        large working sets. Either way, every column gets the same certificate.
+    max_degree : int, optional
+        A column that is infeasible, or has more neighbours than this, is solved at a larger
+        alpha and flagged. By default the number of samples, up to 1,000.
+    """
+
+    symmetrize: str = "union"
+    solver: str = "auto"
+    max_degree: int | None = None
+
+    _kind: ClassVar[int]
+    _solvers: ClassVar[tuple[str, ...]] = ("auto", "highs", "parametric")
+
+    def _estimate(self, n_samples: int) -> Estimate:
+        cap = min(n_samples or _MOST_NEIGHBOURS, _MOST_NEIGHBOURS)
+        if self.max_degree is not None:
+            cap = check.count("max_degree", self.max_degree, 1)
+        method = Nodewise(self._kind, check.one_of("solver", self.solver, self._solvers), cap)
+        return Estimate(method, check.one_of("symmetrize", self.symmetrize, RULES))
+
+
+def _second_stage(value: float | str | Selector, first: Rule) -> Rule:
+    rule = as_rule("adaptive_alpha", value)
+    return replace(first, alphas=None) if rule is None and isinstance(first, Selector) else rule
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class Dantzig(NodewiseEstimator):
+    """The rank-based neighbourhood Dantzig selector (Xue and Zou 2012, section 2.2).
+
+    For each variable k, with r its correlations with the others and R theirs::
+
+        minimise |beta|_1  subject to  max |R beta - r| <= alpha
+
+    Then theta_kk = 1 / (beta' R beta - 2 beta' r + 1), and the rest of column k is
+    -theta_kk beta. It takes the parameters of `Estimator` and `NodewiseEstimator`.
+
+    Examples
+    --------
+    >>> from dask_npn import simulate
+    >>> X = simulate("chain", 500, 5, random_state=0).data
+    >>> len(Dantzig(0.2).fit(X).network_.edges())
+    4
+    """
+
+    _kind = problem.DANTZIG
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class AdaptiveDantzig(Dantzig):
+    """The adaptive Dantzig selector (section 3.2), and the estimator to try first.
+
+    `Dantzig` at `alpha` gives the weights w = 1 / (|beta| + 1/n) for a second stage, which drops
+    most false edges and shrinks the true ones less::
+
+        minimise sum w |beta|  subject to  |R beta - r| <= adaptive_alpha w
+
+    Parameters
+    ----------
+    adaptive_alpha : float, "auto", "cv", "stars", "ebic" or a selector
+        "auto" uses the selector of `alpha` if that has one, and otherwise a rule in n and p.
+    """
+
+    adaptive_alpha: float | str | Selector = "auto"
+
+    def _adaptive_rule(self, first: Rule) -> Rule:
+        return _second_stage(self.adaptive_alpha, first)
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class CLIME(NodewiseEstimator):
+    """Rank-based CLIME (Xue and Zou 2012, section 2.2).
+
+    For each variable k::
+
+        minimise |theta|_1  subject to  max |R theta - e_k| <= alpha
+
+    There are no edges from alpha = 0.5 on. On strongly correlated data many columns are
+    infeasible or lose their positive diagonal, and `AdaptiveDantzig` does far better. It takes
+    the parameters of `Estimator` and `NodewiseEstimator`.
+
+    Parameters
+    ----------
+    threshold : float
+        Off-diagonal entries smaller than this in size are set to zero (section 3.3).
+    """
+
+    symmetrize: str = "intersection"
+    threshold: float = 0.0
+
+    _kind = problem.CLIME
+
+    def _estimate(self, n_samples: int) -> Estimate:
+        threshold = check.number("threshold", self.threshold, zero=True)
+        return replace(super()._estimate(n_samples), threshold=threshold)
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class AdaptiveCLIME(CLIME):
+    """Adaptive CLIME (section 3.3).
+
+    `CLIME` at `alpha` gives the weights w = 1 / (|theta| + 1/n) for a second stage::
+
+        minimise sum w |theta|  subject to  |R theta - e_k| <= adaptive_alpha w
+
+    Parameters
+    ----------
+    adaptive_alpha : float, "auto", "cv", "stars", "ebic" or a selector
+        As for `AdaptiveDantzig`.
+    """
+
+    adaptive_alpha: float | str | Selector = "auto"
+
+    def _adaptive_rule(self, first: Rule) -> Rule:
+        return _second_stage(self.adaptive_alpha, first)
+
+
+@dataclass(repr=False, eq=False, kw_only=True)
+class NeighborhoodLasso(NodewiseEstimator):
+    """The neighbourhood lasso of Meinshausen and Buhlmann, on ranks (section 2.3).
+
+    For each variable k::
+
+        minimise beta' R beta - 2 beta' r + alpha |beta|_1
+
+    As in the paper there is no factor 1/2, so this alpha is twice the lambda of R's huge.
+
+    On an indefinite R the objective has no global minimum. The estimate is then the local
+    minimum that is reached by lowering alpha from beta = 0, certified by the optimality
+    conditions. Where R stops being positive definite on the support, the column is solved at a
+    larger alpha and flagged as capped. It takes the parameters of `Estimator` and
+    `NodewiseEstimator`, except for solver="highs".
+    """
+
+    _kind = problem.LASSO
+    _solvers = ("auto", "parametric")

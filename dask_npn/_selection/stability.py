@@ -1,0 +1,66 @@
+"""How often each edge is selected over resamples."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from dask_npn._execution import solving
+from dask_npn._execution.checkpoints import Record
+from dask_npn._execution.data import Data, Sampler
+from dask_npn._execution.resampling import over_resamples
+from dask_npn._selection.tuning import Recipe
+
+
+@dataclass
+class Tally:
+    """Totals over resamples. The matrices are upper triangles, and stay sparse."""
+
+    counts: sparse.csr_array
+    sums: sparse.csr_array
+    violation: np.ndarray  # per variable, the worst
+    gap: np.ndarray
+    capped: np.ndarray  # per variable, the number of resamples
+    nonpositive: np.ndarray
+    solved: np.ndarray
+
+
+def tally(data: Data, recipe: Recipe, draws: Sequence[np.ndarray]) -> Tally:
+    p = data.n_variables
+    total = Tally(
+        sparse.csr_array((p, p), dtype=np.int32),
+        sparse.csr_array((p, p)),
+        *np.full((2, p), np.nan),
+        *np.zeros((3, p), np.int64),
+    )
+    for record in over_resamples(data, "Resampling", _Refit(recipe), draws):
+        where, own, figures = (record["row"], record["column"]), record["variables"], record["figures"]
+        total.sums = total.sums + sparse.csr_array((record["values"], where), (p, p))
+        edges = (record["row"] != record["column"]).astype(np.int32)
+        total.counts = total.counts + sparse.csr_array((edges, where), (p, p))
+        total.violation[own] = np.fmax(total.violation[own], figures["violation"])
+        total.gap[own] = np.fmax(total.gap[own], figures["gap"])
+        total.capped[own] += figures["capped"]
+        total.nonpositive[own] += figures["diagonal"] <= 0
+        total.solved[own] += 1
+    return total
+
+
+@dataclass(frozen=True)
+class _Refit:
+    recipe: Recipe
+
+    def __call__(self, sampler: Sampler, draw: np.ndarray) -> Record:
+        with sampler.subset(draw) as data:
+            choice = self.recipe.choose(data)
+            estimate = self.recipe.estimate.at([choice.alpha], choice.second_stage)
+            columns = solving.solve(data, estimate.method)
+        upper = sparse.triu(estimate.precision(columns, data.n_variables))
+        return {
+            "row": upper.row,
+            "column": upper.col,
+            "values": upper.data,
+            "variables": columns.variables,
+            "figures": columns.figures[0],
+        }

@@ -1,0 +1,110 @@
+"""From what the user asked for to the numbers that a fit uses."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from dask_npn._errors import SolverError
+from dask_npn._execution.data import Data
+from dask_npn._selection import defaults
+from dask_npn._selection.selectors import Selector
+from dask_npn._solvers.components import Components
+from dask_npn._solvers.estimate import Estimate
+
+logger = logging.getLogger(__name__)
+
+Rule = float | Selector | None  # None is the default in n and p
+
+
+@dataclass
+class Choice:
+    alpha: float = np.nan
+    adaptive_alpha: float | None = None
+    curves: list[dict[str, Any]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def second_stage(self) -> list[float]:
+        return [] if self.adaptive_alpha is None else [self.adaptive_alpha]
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """An estimator whose alphas are still to be chosen."""
+
+    estimate: Estimate
+    alpha: Rule
+    adaptive: bool
+    adaptive_alpha: Rule
+    seed: int
+
+    def choose(self, data: Data) -> Choice:
+        """Stage by stage: alpha for the plain estimator, then the second stage's given that."""
+        choice, method, estimate = Choice(), self.estimate.method, self.estimate
+        if isinstance(method, Components):
+            estimate = replace(estimate, method=replace(method, lenient=True))
+
+        def settle(
+            name: str,
+            rule: Rule,
+            default: Callable[[], float],
+            grid: Callable[[Selector], np.ndarray],
+            path: Callable[[np.ndarray], Estimate],
+        ) -> float:
+            if not isinstance(rule, Selector):
+                return default() if rule is None else rule
+            values = grid(rule) if rule.alphas is None else np.unique(rule.alphas)[::-1]
+            return self._select(data, name, rule, values, path(values), choice)
+
+        n = data.n_samples
+        choice.alpha = settle(
+            "alpha",
+            self.alpha,
+            lambda: defaults.default_alpha(data, method),
+            lambda rule: defaults.alpha_grid(data, method, rule.n_alphas, rule._fit_size(n) / n),
+            estimate.at,
+        )
+        if self.adaptive:
+            choice.adaptive_alpha = settle(
+                "adaptive_alpha",
+                self.adaptive_alpha,
+                lambda: defaults.default_adaptive_alpha(data),
+                lambda rule: defaults.adaptive_grid(data, choice.alpha, rule.n_alphas),
+                lambda values: estimate.at([choice.alpha], values),
+            )
+        return choice
+
+    def _select(
+        self, data: Data, name: str, rule: Selector, grid: np.ndarray, path: Estimate, choice: Choice
+    ) -> float:
+        score, error, best = rule._curve(data, path, np.random.default_rng(self.seed))
+        solved = np.isfinite(score)
+        if not solved[best]:
+            raise SolverError(
+                f"The graphical lasso has no solution on the grid from {grid[0]:.4g} down, because "
+                "the correlation matrix is indefinite. Use larger alphas, or project=True."
+            )
+        choice.curves.append(
+            {
+                "parameter": name,
+                "selector": rule._name,
+                "value": grid,
+                "score": np.where(solved, score, np.nan),
+                "standard_error": error,
+                "selected": np.arange(len(grid)) == best,
+            }
+        )
+        if len(grid) > 1 and best in (0, solved.sum() - 1):
+            side = "smaller" if best else "larger"
+            choice.warnings.append(
+                f"{type(rule).__name__} chose {name}={grid[best]:.4g} at the edge of its grid "
+                f"({grid[0]:.4g} to {grid[solved][-1]:.4g}), so a {side} value may be better. Pass "
+                f"{name}={type(rule).__name__}(alphas=...) to look further"
+                + (", which can take far longer." if best else ".")
+            )
+        if data.job.settings.progress is not None:
+            logger.info("%s chose %s=%.4g", type(rule).__name__, name, grid[best])
+        return float(grid[best])

@@ -1,0 +1,131 @@
+"""The graphical lasso, one connected component of |R| > alpha at a time.
+
+The solution is block diagonal over exactly these components (Witten, Friedman and Simon 2011;
+Mazumder and Hastie 2012): between them |W - R| = |R| <= alpha holds with W = 0.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from dask_npn._errors import SolverError
+from dask_npn._solvers.columns import ENGINES, FIGURES, Columns
+from dask_npn._solvers.glasso import Unbounded, graphical_lasso
+from dask_npn._solvers.matrix import CorrelationMatrix
+from dask_npn._solvers.projection import nearest_correlation
+
+
+def merge(leaders: np.ndarray, left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Each variable's leader, the first of its component, once left is linked to right."""
+    left, right = leaders[left], leaders[right]
+    new = left != right
+    if not new.any():
+        return leaders
+    links = sparse.coo_array((np.ones(new.sum(), bool), (left[new], right[new])), 2 * leaders.shape)
+    labels = connected_components(links, directed=False)[1]
+    return np.unique(labels, return_index=True)[1][labels[leaders]]
+
+
+def link(leaders: np.ndarray, variables: np.ndarray, rows: np.ndarray, alpha: float) -> np.ndarray:
+    """Merge the components that these rows of R join."""
+    row, column = np.nonzero((np.abs(rows) > alpha) & (leaders[variables, None] != leaders))
+    return merge(leaders, variables[row], column)
+
+
+def members(leaders: np.ndarray) -> list[np.ndarray]:
+    order = np.argsort(leaders, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(leaders[order])) + 1)
+
+
+@dataclass(frozen=True)
+class Components:
+    """The graphical lasso at falling alphas.
+
+    A `lenient` path gives the levels that have no solution an infinite gap, and does not raise.
+    """
+
+    project: bool
+    alphas: tuple[float, ...] = ()
+    adaptive_alphas: tuple[float, ...] = ()
+    lenient: bool = False
+
+    def solve(
+        self,
+        R: CorrelationMatrix,
+        variables: np.ndarray,
+        n_samples: int,
+        interrupt: Callable[[], None],
+    ) -> Columns:
+        """`variables` are whole components at the smallest alpha, in rising order."""
+        block, m = R.block(variables), len(variables)
+        figures = np.zeros((len(self.alphas), m), FIGURES)
+        figures["alpha"], figures["adaptive_alpha"] = np.array(self.alphas)[:, None], np.nan
+        figures["gap"], figures["engine"] = np.inf, ENGINES.index("descent")
+        thetas: list[sparse.csr_array] = []
+        for alpha, level in zip(self.alphas, figures, strict=True):
+            try:
+                start = thetas[-1] if thetas else None
+                thetas.append(self._level(block, alpha, start, level, interrupt))
+            except SolverError as error:
+                if self.lenient:
+                    level["gap"] = np.inf
+                    break
+                if isinstance(error, Unbounded):
+                    raise SolverError(
+                        f"The graphical lasso is unbounded at alpha={alpha:.4g}, because the "
+                        "correlation matrix is indefinite. Use a larger alpha, or project=True to "
+                        "replace it by a positive definite one nearby."
+                    ) from error
+                raise
+        entries = sparse.vstack(thetas or [sparse.csr_array((1, m))]).tocoo()
+        return Columns.from_entries(
+            variables, figures, entries.row, variables[entries.col], entries.data
+        )
+
+    def _level(
+        self,
+        block: np.ndarray,
+        alpha: float,
+        start: sparse.csr_array | None,
+        figures: np.ndarray,
+        interrupt: Callable[[], None],
+    ) -> sparse.csr_array:
+        m = len(block)
+        leaders = np.arange(m)
+        for first in range(0, m, 64):
+            if leaders.any():
+                rows = np.arange(first, min(first + 64, m))
+                leaders = link(leaders, rows, block[first : first + 64], alpha)
+        alone = np.flatnonzero(np.bincount(leaders, minlength=m)[leaders] == 1)
+        pieces = [(np.ones(len(alone)), alone, alone)]
+        figures["gap"] = 0
+        for part in (part for part in members(leaders) if len(part) > 1):
+            own = block if len(part) == m else block[np.ix_(part, part)]
+            result = graphical_lasso(
+                nearest_correlation(own) if self.project else own,
+                alpha,
+                start=None if start is None else start[part][:, part],
+                interrupt=interrupt,
+            )
+            found = result.precision.tocoo()
+            pieces.append((found.data, part[found.row], part[found.col]))
+            figures["violation"][part], figures["gap"][part] = result.violation, result.gap
+            figures["log_determinant"][part[0]] = result.log_determinant
+        values, row, column = map(np.concatenate, zip(*pieces, strict=True))
+        theta = sparse.csr_array((values, (row, column)), (m, m))
+        figures["diagonal"] = theta.diagonal()
+        return theta
+
+    def precision(self, columns: Columns) -> Columns:
+        return columns
+
+    def ebic(self, theta: Columns, R: CorrelationMatrix, n: int, gamma: float) -> np.ndarray:
+        """Foygel and Drton (2010). At the optimum tr(R Theta) = p - alpha |off-diagonal|_1."""
+        figures = theta.figures
+        size = np.bincount(theta.slots, np.abs(theta.values), figures.size).reshape(figures.shape)
+        fit = -figures["alpha"] * (size - figures["diagonal"]) - figures["log_determinant"]
+        cost = np.log(n) + 4 * gamma * np.log(R.n_variables)
+        return (n * fit + cost * theta.degrees / 2).sum(axis=1)
