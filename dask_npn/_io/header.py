@@ -57,55 +57,81 @@ def has_number(row: list[str], cells: Cells) -> bool:
 
 def is_remark(row: list[str], width: int, cells: Cells) -> bool:
     """Whether a row is a comment, and not data whose name happens to start with "#"."""
-    return is_comment(row[0]) and not (len(row) == width and has_number(row[1:], cells))
+    if not is_comment(row[0]):
+        return False
+    return row[0].startswith("# ") or len(row) != width or not has_number(row[1:], cells)
 
 
 def common_width(rows: list[Row], cells: Cells) -> int:
-    """The number of cells in a row of data."""
+    """The number of cells in a row of data: the length of the rows that hold the most numbers."""
     plain = [row for _, row in rows if not is_comment(row[0])] or [row for _, row in rows]
-    widths = Counter(map(len, [row for row in plain if has_number(row, cells)] or plain))
-    return max(widths, key=lambda width: (width * widths[width], width))
+    numbers: Counter[int] = Counter()
+    for row in plain:
+        step = 1 + len(row) // 20
+        numbers[len(row)] += step * cells.kinds(row[::-step]).count(NUMBER)
+    counts = Counter(map(len, plain))
+    return max(counts, key=lambda width: (numbers[width], counts[width], width))
 
 
 def _richness(row: list[str], width: int) -> int:
     """How many columns a row tells apart. The column of row names needs no heading."""
+    if not is_blank(row[width:]):
+        return 0
     return len({cell.strip() for cell in row} - {""}) + (len(row) < width or not row[0].strip())
+
+
+def _undecided(row: Row, origin: str) -> str:
+    return (
+        f"Row {row[0]} of {origin} may be a header or data: {listing(row[1])}. Pass "
+        f"header={row[0]} if it names the columns; if not, pass the header's row or header=False."
+    )
+
+
+def _below_titles(rows: list[Row], width: int, cells: Cells, origin: str) -> list[Row]:
+    """The rows from the first that is no title."""
+    filled = [min(width, len(row) - list(map(str.strip, row)).count("")) for _, row in rows]
+    least = max(min(2, max(filled) - 1), max(filled) / 2)
+    at = next(k for k, count in enumerate(filled) if count >= least)
+    # In a table without row names, the first sample may be mostly missing.
+    while at and len(rows[at - 1][1]) == width and _only_numbers(rows[at - 1][1], cells):
+        at -= 1
+    for below in range(at + 1, len(rows)):
+        above, (number, row) = rows[at][1], rows[below]
+        numeric, headed = has_number(row, cells), _starts_as_header(row)
+        if numeric and not headed and len(row) >= width - 1:
+            break
+        if not headed and (numeric or cells.kinds(row).count(WORD) < 2):
+            continue
+        gain = _richness(row, width) - _richness(above, width)
+        apart = number > rows[below - 1][0] + 1 or len(row) > len(above)
+        tied = gain == 0 and not _starts_as_header(above)
+        if gain > 0 or (gain == 0 and apart):
+            at = below
+        elif tied and numeric:
+            raise InputError(_undecided(rows[below], origin))
+        elif tied and (headed or has_number(above, cells)):
+            at = below
+    return rows[at:]
 
 
 def find_header(head: list[Row], cells: Cells, origin: str) -> tuple[Row | None, list[Row]]:
     """The header, if there is one, and the rows below it. `head` has no blank rows."""
     width = common_width(head, cells)
-    plain = [item for item in head if not is_remark(item[1], width, cells)]
-    filled = [len(row) - list(map(str.strip, row)).count("") for _, row in plain]
-    least = max(min(2, max(filled, default=0) - 1), max(filled, default=0) / 2)
-    at = next((k for k, count in enumerate(filled) if count >= least), None)
-    if at is None:
+    rows = [item for item in head if not is_remark(item[1], width, cells)]
+    if not rows:
         return None, []
-    # In a table without row names, the first sample may be mostly missing.
-    while at and len(plain[at - 1][1]) == width and _only_numbers(plain[at - 1][1], cells):
-        at -= 1
-    for below in range(at + 1, len(plain)):
-        above, (number, row) = plain[at][1], plain[below]
-        headed = _starts_as_header(row)
-        if has_number(row, cells) and not headed:
-            if len(row) >= width - 1:
-                break
-        elif cells.kinds(row).count(WORD) > 1 or headed:
-            gain = _richness(row, width) - _richness(above, width)
-            apart = number > plain[below - 1][0] + 1 or len(row) > len(above) or headed
-            if gain > 0 or (gain == 0 and apart):
-                at = below
-    (number, row), body = plain[at], plain[at + 1 :]
+    rows = _below_titles(rows, width, cells, origin)
+    (number, row), body = rows[0], rows[1:]
     if len(row) < width or _names_columns(row, [other for _, other in body[:20]], cells):
-        return plain[at], body
+        return rows[0], body
 
     # NumPy and QIIME write the header as a comment.
     for comment_number, comment in reversed([item for item in head if item[0] < number][-1:]):
         names = [comment[0].lstrip("# "), *comment[1:]]
         names = names[1:] if len(names) == width + 1 and not names[0] else names
         if comment[0].startswith("#") and len(names) == width and not is_blank(names[1:]):
-            return (comment_number, names), plain[at:]
-    return _numeric_header(plain[at:], cells, origin)
+            return (comment_number, names), rows
+    return _numeric_header(rows, cells, origin)
 
 
 def _starts_as_header(row: list[str]) -> bool:
@@ -120,6 +146,9 @@ def _names_columns(row: list[str], body: list[list[str]], cells: Cells) -> bool:
     """Whether a row has a word where the rows below have none, or starts as a header does."""
     if _starts_as_header(row) or not has_number(row, cells):
         return True
+    fractions = [cell for cell in row if "." in cell and cells.kind(cell) == NUMBER]
+    if fractions and cells.kinds(row[1:]).count(WORD) == 1 and cells.kind(row[0]) == NUMBER:
+        return False  # more likely data with a stray word
     for position, cell in enumerate(row):
         if cells.kind(cell) == WORD:
             below = cells.kinds(other[position] for other in body if position < len(other))
@@ -130,22 +159,17 @@ def _names_columns(row: list[str], body: list[list[str]], cells: Cells) -> bool:
 
 def _numeric_header(rows: list[Row], cells: Cells, origin: str) -> tuple[Row | None, list[Row]]:
     """Decide about a first row that could be data."""
-    number, row = rows[0]
+    row = rows[0][1]
     names = [cell.strip() for cell in row[not row[0].strip() :]]
     if len(names) > 1 and names == list(map(str, range(len(names)))):
         return rows[0], rows[1:]
-    choice = f"Pass header={number} if it names the columns, or header=False if it is data."
     if not _only_numbers(row, cells):
-        raise InputError(
-            f"Row {number} of {origin} may be a header or data: {listing(row)}. {choice}"
-        )
+        raise InputError(_undecided(rows[0], origin))
     try:
         steps = np.diff(np.array(names, dtype=float))
     except ValueError:
         steps = np.zeros(1)
     ordered = len(steps) > 3 and ((steps > 0).all() or (steps < 0).all())
     if ordered or (len(set(names)) == len(names) and all(map(str.isdigit, names))):
-        warn(
-            f"Row {number} of {origin} was read as data, but may be names: {listing(row)}. {choice}"
-        )
+        warn(f"{_undecided(rows[0], origin)} It was read as data.")
     return None, rows

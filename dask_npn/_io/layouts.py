@@ -193,6 +193,11 @@ def _headings(
     short = len(headings) == width - 1
     if headings[0] and short and (used == width or named < len(headings)):
         return ["", *headings], [0]
+    if len(headings) < used - 1:
+        raise InputError(
+            f"The header of {origin} has {len(headings):,} cells, but its rows have {used:,}. "
+            "Check for decimal commas without quotes, or pass header= or delimiter=."
+        )
     if headings[0] and not names_rows(headings[0]) and cells.kind(body[0][0]) == WORD:
         first = listing(headings[:1])
         if named == used - 1:

@@ -66,7 +66,7 @@ def _guess_label(
         return first
     if not text[first]:
         unheaded = columns.headings is not None and not heading and _distinct(cells) > 0.5
-        padded = _is_whole(cells) and any(len(cell) > 1 and cell[0] == "0" for cell in cells)
+        padded = any(re.fullmatch(r"0\d+", cell) for cell in cells)
         if unheaded or padded:
             return first
     elif _distinct(cells) > 0.5:
@@ -121,6 +121,12 @@ def assign_roles(
         label = _guess_label(columns, headings, text & keep, int(keep.argmax()))
     if label is not None:
         keep[label] = False
+        # R and pandas number the rows of a table that has its names in a column.
+        numbered = not headings[label] and _is_whole(columns.cells(label))
+        if options.row_names is None and numbered and (text & keep)[label + 1 : label + 2].any():
+            after = label + 1
+            if names_rows(headings[after]) or _distinct(columns.cells(after)) == 1:
+                label, keep[after] = after, False
     in_rows = variables == "rows" or (
         variables is None and label is not None and names_variables(headings[label])
     )

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse
+import zarr
 
 import dask_npn as npn
 
@@ -25,14 +26,14 @@ TABLES = {
 }
 
 
-@pytest.mark.filterwarnings("ignore::pandas.errors.DtypeWarning")
 @pytest.mark.parametrize("name", TABLES)
 def test_tables(data_dir, dataset, name):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         X = npn.read(data_dir / f"{name}.csv.gz")
     assert X.shape == TABLES[name]
-    np.testing.assert_allclose(X, dataset(name).to_numpy(float), rtol=1e-14)
+    with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+        np.testing.assert_allclose(X, dataset(name).to_numpy(float), rtol=1e-14)
     assert len(caught) == (name == "ubilength_lfq")
     assert caught or X.indexes["variable"].tolist() == dataset(name).columns.tolist()
 
@@ -80,28 +81,25 @@ def test_a_series_without_values(data_dir):
         npn.read(data_dir / "formats" / "GSE99709_series_matrix.txt.gz")
 
 
-@pytest.mark.parametrize(
-    ("suffix", "layer", "key"),
-    [(".h5ad", "raw", "raw/X"), (".zarr.zip", "counts", "layers/counts")],
-)
-def test_scanpy_files(data_dir, suffix, layer, key):
-    stem = data_dir / "formats" / "10x_pbmc68k_reduced"
-    with pytest.importorskip("h5py").File(f"{stem}.h5ad") as file:
-        dense = file["X"][:]
-        parts = tuple(file[key][part][:] for part in ("data", "indices", "indptr"))
-    X = npn.read(f"{stem}{suffix}")
+@pytest.mark.parametrize(("suffix", "layer"), [(".h5ad", "raw"), (".zarr.zip", "counts")])
+def test_scanpy_files(data_dir, suffix, layer):
+    path = data_dir / "formats" / f"10x_pbmc68k_reduced{suffix}"
+    h5py = pytest.importorskip("h5py")
+    with h5py.File(path) if layer == "raw" else zarr.storage.ZipStore(path, mode="r") as file:
+        root = file if layer == "raw" else zarr.open(file, mode="r", use_consolidated=False)
+        dense, group = root["X"][:], root["raw/X" if layer == "raw" else "layers/counts"]
+        parts = tuple(group[part][:] for part in ("data", "indices", "indptr"))
+    X = npn.read(path)
     assert X.shape == (700, 765)
     assert X.indexes["variable"][0] == "HES4"
     np.testing.assert_array_equal(X, dense)
-    sparse = npn.read(f"{stem}{suffix}", layer=layer)
-    np.testing.assert_array_equal(sparse, scipy.sparse.csr_array(parts, X.shape).toarray())
-    with pytest.raises(npn.InputError, match="one of 'counts'"):
-        npn.read(f"{stem}{suffix}", layer="absent")
+    expected = scipy.sparse.csr_array(parts, X.shape).toarray()
+    np.testing.assert_array_equal(npn.read(path, layer=layer), expected)
+    with pytest.raises(npn.InputError, match=f"one of '{layer}'"):
+        npn.read(path, layer="absent")
 
 
 def test_the_old_anndata_layout(data_dir):
-    import zarr
-
     path = data_dir / "formats" / "10x-10k-subset.zarr"
     with pytest.warns(npn.DataWarning, match="repeated"):
         X = npn.read(path)

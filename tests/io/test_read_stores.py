@@ -363,7 +363,8 @@ class TestWorkbook:
 
 
 @pytest.fixture
-def files(tmp_path):
+def files(tmp_path, monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_CELLS", 100)
     pytest.importorskip("pyarrow")
     FRAME.to_csv(tmp_path / "a.csv.gz")
     FRAME.to_parquet(tmp_path / "a.parquet")
