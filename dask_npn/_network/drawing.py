@@ -133,14 +133,15 @@ def _draw(
     ax.margins(0.07)
     if keys:
         legend = ax.legend(
-            *zip(*keys, strict=True),
+            [handle for handle, _ in keys],
+            ["key"] * len(keys),  # Matplotlib 3.9 would drop a label that starts with "_".
             loc="upper left",
             bbox_to_anchor=(1, 1),
             frameon=False,
             fontsize=9,
         )
-        for text in legend.get_texts():
-            text.set_parse_math(False)
+        for text, (_, name) in zip(legend.get_texts(), keys, strict=True):
+            text.set(text=name, parse_math=False)
     if labels is not False:
         order = np.argsort(-area, kind="stable")
         everyone = labels or len(shown) <= _ALL_LABELS

@@ -55,6 +55,7 @@ def _page(network: "Network", title: str, groups: Any, max_edges: int) -> str:
     edges, assets = list_edges(network.precision), resources.files(__package__)
     script = (assets / "report.js").read_text("utf-8")
     warnings = "".join(f"<li>{escape(text)}</li>" for text in display.fit_warnings(network))
+    settings = list(_settings(plain(network.metadata)))
     note = ""
     if len(edges.source) > max_edges:
         note = (
@@ -69,7 +70,7 @@ def _page(network: "Network", title: str, groups: Any, max_edges: int) -> str:
         flagged=_flagged(network.diagnostics),
         pictures=_pictures(network, groups),
         note=note,
-        settings=display.html_table(_settings(plain(network.metadata))) if network.metadata else "",
+        settings=display.html_table(settings) if settings else "<p>None recorded.</p>",
         data=_edge_data(network, edges.take(slice(max_edges))),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
