@@ -28,7 +28,9 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
-def number(name: str, value: Any, *, zero: bool = False, most: float = math.inf, also: str = "") -> float:
+def number(
+    name: str, value: Any, *, zero: bool = False, most: float = math.inf, also: str = ""
+) -> float:
     """A finite number above 0 (or from 0 on), and at most `most`."""
     real = isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
     if not (real and (value >= 0 if zero else value > 0) and value <= most):

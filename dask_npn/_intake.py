@@ -63,8 +63,8 @@ class Intake:
             )
         if method != PRECOMPUTED and not FEWEST_SAMPLES <= n <= MAX_SAMPLES:
             raise InputError(
-                f"The data have {n:,} sample(s), and {FEWEST_SAMPLES} to {MAX_SAMPLES:,} are needed. "
-                "Samples are rows; if they are columns, use read(X, variables='rows')."
+                f"The data have {n:,} sample(s), and {FEWEST_SAMPLES} to {MAX_SAMPLES:,} are "
+                "needed. Samples are rows; if they are columns, use read(X, variables='rows')."
             )
         if p < 2:
             raise InputError(

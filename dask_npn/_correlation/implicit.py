@@ -51,7 +51,7 @@ class ImplicitR:
     def fill(self, sets: WorkingSets) -> None:
         table = self.table
         if not table.measure.is_product:
-            for c in np.flatnonzero(sets.known < sets.sizes):
+            for c in np.flatnonzero(sets.known < sets.sizes).tolist():
                 sets.block(c)[:] = self.block(sets.members[sets.start[c] : sets.start[c + 1]])
             sets.known = sets.sizes
             return
@@ -83,7 +83,9 @@ class ImplicitR:
 
     def _screen(self, query: Query) -> tuple[np.ndarray, np.ndarray]:
         table, sine = self.table, self.table.measure.sine
-        start, variables = (a.astype(np.int64) for a in (query.vectors.indptr, query.vectors.indices))
+        start, variables = (
+            a.astype(np.int64) for a in (query.vectors.indptr, query.vectors.indices)
+        )
         values, lengths = query.vectors.data, np.diff(start)
         count = len(lengths)
         vector = np.repeat(np.arange(count), lengths)

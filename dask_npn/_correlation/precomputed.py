@@ -15,7 +15,7 @@ _ROUNDING = 1e-6  # a float32 matrix is off by less
 def inspect(values: np.ndarray, first: int) -> tuple[np.ndarray, Audit]:
     """Clean rows of R, from row `first` on, and what they add to the checks."""
     rows = np.array(values, np.float64, order="C")
-    own = np.arange(len(rows)), first + np.arange(len(rows))
+    own: tuple[np.ndarray, ...] = np.arange(len(rows)), first + np.arange(len(rows))
     undefined, diagonal = np.isnan(rows), rows[own]
     largest = np.fmax.reduce(np.abs(rows), axis=1)
     np.clip(rows, -1, 1, out=rows)
@@ -58,10 +58,10 @@ def verify(
         )
     # A constant variable's row and column are all NaN, as pandas and `correlation` give them.
     for k in np.flatnonzero(undefined != np.where(constant, p, constant.sum()))[:1]:
-        j = k if constant[k] else np.argmax(np.isnan(cross(k)).any(axis=0) != constant)
+        j = int(k if constant[k] else np.argmax(np.isnan(cross(k)).any(axis=0) != constant))
         raise InputError(
             f"The precomputed correlation of {names[k]!r} and {names[j]!r} is NaN. Replace NaN by "
-            "0 to treat such pairs as uncorrelated (and by 1 on the diagonal), or drop the variable."
+            "0 to treat such pairs as uncorrelated (and by 1 on the diagonal), or drop a variable."
         )
     difference = np.abs(by_rows - sum(audit["by_columns"] for audit in audits))
     if difference.max() > 1e-9 + 1e-14 * p + 8 * eps * np.sqrt(p):

@@ -39,7 +39,7 @@ class Rows(ABC):
 class MemoryRows(Rows):
     def __init__(self, array: np.ndarray) -> None:
         # An array from the network may be read-only or unaligned, which Numba compiles anew for.
-        self.array = np.require(array, requirements="CAW")
+        self.array = np.require(array, requirements=["C", "A", "W"])
         self.shape = (array.shape[0], array.shape[1])
         self.step = max(1, 2**17 // array.shape[1])
 

@@ -22,7 +22,7 @@ class Table:
 
     def __init__(self, scores: Rows, scale: np.ndarray, measure: Measure, block_size: int) -> None:
         self.scores, self.measure, self.block_size = scores, measure, block_size
-        self.scale = np.require(scale, requirements="CAW")
+        self.scale = np.require(scale, requirements=["C", "A", "W"])
         self.n_variables, self.n_samples = scores.shape
         self.step = panel_height(self.n_samples, measure, block_size)
 

@@ -83,7 +83,9 @@ def bootstrap(
     kept = total.sums * (total.counts >= max(1, math.ceil(threshold * n_resamples - 1e-9)))
     precision = sparse.csr_array(kept + kept.T + sparse.diags_array(total.sums.diagonal()))
     precision.data /= n_resamples
-    frequency = sparse.csr_array((counts.data / n_resamples, counts.indices, counts.indptr), counts.shape)
+    frequency = sparse.csr_array(
+        (counts.data / n_resamples, counts.indices, counts.indptr), counts.shape
+    )
     usable = outcome.data.census.usable
     stages = {"alpha": choice.alpha, "adaptive_alpha": choice.adaptive_alpha}
     table = {name: np.where(usable, value, np.nan) for name, value in stages.items() if value}

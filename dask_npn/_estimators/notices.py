@@ -54,7 +54,9 @@ def about_data(data: Data, names: pd.Index, thin_pairs: np.ndarray) -> list[str]
     return notices
 
 
-def about_columns(names: pd.Index, capped: np.ndarray, nonpositive: np.ndarray, where: str) -> list[str]:
+def about_columns(
+    names: pd.Index, capped: np.ndarray, nonpositive: np.ndarray, where: str
+) -> list[str]:
     notices = []
     if capped.any():
         notices.append(

@@ -88,7 +88,9 @@ class Outcome:
         table = {name: spread(figures[name], np.nan) for name in (*stages, "violation", "gap")}
         table["solver"] = np.array(ENGINES, dtype=object)[spread(figures["engine"], 0)]
         capped, nonpositive = spread(figures["capped"], False), precision.diagonal() <= 0
-        said = notices.about_columns(self.names, capped, nonpositive, f"at alpha={choice.alpha:.4g}")
+        said = notices.about_columns(
+            self.names, capped, nonpositive, f"at alpha={choice.alpha:.4g}"
+        )
         if precision.count_nonzero() == np.count_nonzero(precision.diagonal()):
             said.append(notices.about_emptiness(self.data, estimate, columns, choice))
         return self.assemble(precision, table, capped, choice, said)

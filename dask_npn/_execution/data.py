@@ -71,7 +71,9 @@ class Data:
     @functools.cached_property
     def key(self) -> str:
         measure = self.measure
-        return key_of(self.census.fingerprint(), measure.method, measure.min_overlap, self.n_samples)
+        return key_of(
+            self.census.fingerprint(), measure.method, measure.min_overlap, self.n_samples
+        )
 
     @functools.cached_property
     def table(self) -> Handle:
@@ -104,7 +106,10 @@ class Data:
     def thin_pairs(self) -> np.ndarray:
         """For each variable, the partners with which it shares too few samples."""
         observed = self.census.facts["observed"][self.census.usable]
-        if not self.measure.pairwise or 2 * observed.min() - self.n_samples >= self.measure.min_overlap:
+        if (
+            not self.measure.pairwise
+            or 2 * observed.min() - self.n_samples >= self.measure.min_overlap
+        ):
             return np.zeros(self.n_variables, np.int64)
         height = max(1, min(1024, self.plan.block_size // (8 * self.n_samples)))
         tasks = [(span,) for span in spans(self.n_variables, height)]

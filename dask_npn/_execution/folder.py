@@ -71,7 +71,9 @@ class Folder:
 
         def read(fs: Any, path: str) -> bool:
             try:
-                return _read_local(path, pieces) if self.is_local else _read_remote(fs, path, pieces)
+                return (
+                    _read_local(path, pieces) if self.is_local else _read_remote(fs, path, pieces)
+                )
             except FileNotFoundError:
                 return False
 
@@ -87,7 +89,9 @@ class Folder:
         def write(fs: Any, path: str) -> None:
             if not self.is_local:
                 fs.makedirs(path.rpartition("/")[0], exist_ok=True)
-                fs.pipe_file(path, bytes(content.data if isinstance(content, np.ndarray) else content))
+                fs.pipe_file(
+                    path, bytes(content.data if isinstance(content, np.ndarray) else content)
+                )
                 return
             parent = os.path.dirname(path)
             os.makedirs(parent, exist_ok=True)

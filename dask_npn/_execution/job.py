@@ -46,9 +46,9 @@ def local_threads() -> Threads:
 def current_executor() -> Executor:
     """The current Dask client's cluster if there is one, and otherwise local threads."""
     scheduler = dask.config.get("scheduler", None)
-    if "distributed" not in sys.modules or scheduler not in (None, "dask.distributed", "distributed"):
-        if not hasattr(scheduler, "nthreads"):
-            return local_threads()
+    asks_for_threads = isinstance(scheduler, str) and "distributed" not in scheduler
+    if asks_for_threads or "distributed" not in sys.modules:
+        return local_threads()
     from distributed import Client
     from distributed.worker import thread_state
 
@@ -120,7 +120,9 @@ class Job:
         disk = Disk(
             f"{self.home}" if free() is None else f"{self.home} ({format_bytes(free() or 0)} free)",
             keeps_checkpoints=settings.store is not None,
-            has_room=lambda size: (room := free()) is None or size <= room or size <= room + self._kept(),
+            has_room=lambda size: (
+                (room := free()) is None or size <= room or size <= room + self._kept()
+            ),
             is_shared=lambda: dry or self.shares_disk,
         )
         return make_plan(
@@ -182,7 +184,9 @@ class Job:
                     yield key, record
         keys, todo = list(left), list(left.values())
         common = shared() if left else ()
-        for index, record in self.stream(stage, function, common, todo, None, len(tasks) - len(left)):
+        for index, record in self.stream(
+            stage, function, common, todo, None, len(tasks) - len(left)
+        ):
             if records is not None:
                 records.save(keys[index], record)
             yield keys[index], record

@@ -142,9 +142,9 @@ def make_plan(
     other = "" if given or form != "stored" else ", or use form='implicit'"
     if on_disk(form) and not disk.has_room(on_disk(form)):
         raise ResourceError(
-            f"{n:,} samples x {p:,} variables need {format_bytes(on_disk(form))} of disk in the form "
-            f"{form!r}, which {disk.name} does not have. Give a `store` on a larger disk, select "
-            f"fewer variables{other}."
+            f"{n:,} samples x {p:,} variables need {format_bytes(on_disk(form))} of disk in the "
+            f"form {form!r}, which {disk.name} does not have. Give a `store` on a larger disk, "
+            f"select fewer variables{other}."
         )
     if (form == "stored" or streams) and not disk.is_shared():
         raise ResourceError(
@@ -154,7 +154,7 @@ def make_plan(
         )
 
     # Batches depend on p alone, so that any cluster gives the same bits and can resume any other.
-    batch = batch_size or (512 if p > 2**15 else min(256, max(16, math.ceil(p / 8))))
+    batch = batch_size or (512 if p > 2**15 else min(256, max(64, math.ceil(p / 8))))
     held = {"memory": in_memory, "implicit": 0, "stored": 0}[form]
     held = max(held, 0 if streams or (given and form == "stored") else 2 * scores)
     tasks = math.ceil(8 * n * p / block) + math.ceil(rechunked / block) + math.ceil(p / batch)

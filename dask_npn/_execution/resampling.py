@@ -1,7 +1,6 @@
 """The same work on many resamples: each small one as one task, large ones one after another."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -30,7 +29,7 @@ def over_resamples(
     share = resources.memory // resources.threads
     fits = 64 * p * max(n, p) + data.resident_bytes < usable_memory(share)
     if fits and p <= (_NEVER_WHOLE if keeps_all_busy else _ALWAYS_WHOLE):
-        inner = replace(job.settings, store=None, memory=share, progress=None)
+        inner = Settings(None, share, job.settings.form, job.settings.batch_size or 256, None)
         found = job.resume(stage, records, _whole, lambda: (data.table, inner, work), tasks)
         yield from _in_order(tasks, found)
     else:

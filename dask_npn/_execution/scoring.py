@@ -45,7 +45,9 @@ def score_source(job: Job, source: Source, measure: Measure, plan: Plan, keep: b
         folder = scratch.folder if scratch else job.home / "ranks"
         done = job.run(stage, _score_to_file, (measure, folder, keep, source.load), tasks, reader)
         files, records = zip(*done, strict=True)
-        stored = StoredRows(folder, files, source.spans, plan.n_samples, measure.dtype, plan.block_size)
+        stored = StoredRows(
+            folder, files, source.spans, plan.n_samples, measure.dtype, plan.block_size
+        )
         if streams:
             rows = executor.hold(_same, stored)
         elif job.shares_disk:

@@ -28,7 +28,9 @@ def solve(data: Data, method: Method) -> Columns:
 
 def loss_on(data: Data, method: Method, held_out: Data) -> np.ndarray:
     """The loss on other samples of what the method estimates from `data`, for each level."""
-    records = _over_batches(data, method, _test_batch, (), lambda: (held_out.blocks_only,), held_out)
+    records = _over_batches(
+        data, method, _test_batch, (), lambda: (held_out.blocks_only,), held_out
+    )
     return np.sum([record["loss"] for record in records], axis=0)
 
 
@@ -76,14 +78,18 @@ def _waves(data: Data, method: Method) -> list[list[np.ndarray]]:
     def needs(size: int) -> int:
         return memory_needed(size) + copies * 8 * size**2
 
-    if len(usable) <= 4096 and needs(len(usable)) <= room and resources.workers * resources.threads == 1:
+    if (
+        len(usable) <= 4096
+        and needs(len(usable)) <= room
+        and resources.workers * resources.threads == 1
+    ):
         return [[usable]]  # nothing runs in parallel, so the task may as well split it
     parts = components.members(_leaders(data, batches, alpha)[usable])
     parts.sort(key=len, reverse=True)
     if needs(len(parts[0])) > room:
         raise ResourceError(
-            f"At alpha={alpha:.4g}, {len(parts[0]):,} variables form one component of the graphical "
-            f"lasso, which needs {format_bytes(needs(len(parts[0])))}; a worker has "
+            f"At alpha={alpha:.4g}, {len(parts[0]):,} variables form one component of the "
+            f"graphical lasso, which needs {format_bytes(needs(len(parts[0])))}; a worker has "
             f"{format_bytes(max(room, 0))} to spare. Use AdaptiveDantzig, which has no such limit, "
             "or a larger alpha, or more memory."
         )
@@ -105,7 +111,9 @@ def _leaders(data: Data, batches: list[np.ndarray], alpha: float) -> np.ndarray:
         "Finding components", records, _link_batch, lambda: (data.matrix, alpha, height), tasks
     )
     return functools.reduce(
-        lambda leaders, item: components.merge(leaders, **item[1]), found, np.arange(data.n_variables)
+        lambda leaders, item: components.merge(leaders, **item[1]),
+        found,
+        np.arange(data.n_variables),
     )
 
 

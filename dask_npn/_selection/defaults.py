@@ -68,7 +68,12 @@ def adaptive_grid(data: Data, alpha: float, length: int) -> np.ndarray:
 
 
 def _pilot(
-    R: CorrelationMatrix, variables: np.ndarray, pilot: Nodewise, n: int, degree: float, lowest: float
+    R: CorrelationMatrix,
+    variables: np.ndarray,
+    pilot: Nodewise,
+    n: int,
+    degree: float,
+    lowest: float,
 ) -> Record:
     top = bottom = {CLIME: 0.5, LASSO: 2.0}.get(pilot.kind, 1.0)
     while (alpha := bottom * _PILOT_STEP) > lowest:

@@ -145,7 +145,7 @@ class StARS(Selector):
         n, p = data.n_samples, max(int(data.census.usable.sum()), 2)
         size = self._fit_size(n)
         draws = [np.sort(rng.choice(n, size, replace=False)) for _ in range(self.n_subsamples)]
-        counts, solved = 0, True
+        counts, solved = 0, np.array(True)
         for record in over_resamples(data, "Subsampling", _Graphs(path), draws):
             shape = len(record["solved"]), data.n_variables**2
             edges = np.ones(len(record["pairs"]), np.int32), record["pairs"], record["start"]

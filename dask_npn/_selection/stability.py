@@ -35,7 +35,11 @@ def tally(data: Data, recipe: Recipe, draws: Sequence[np.ndarray]) -> Tally:
         *np.zeros((3, p), np.int64),
     )
     for record in over_resamples(data, "Resampling", _Refit(recipe), draws):
-        where, own, figures = (record["row"], record["column"]), record["variables"], record["figures"]
+        where, own, figures = (
+            (record["row"], record["column"]),
+            record["variables"],
+            record["figures"],
+        )
         total.sums = total.sums + sparse.csr_array((record["values"], where), (p, p))
         edges = (record["row"] != record["column"]).astype(np.int32)
         total.counts = total.counts + sparse.csr_array((edges, where), (p, p))

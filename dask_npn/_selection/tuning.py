@@ -78,7 +78,13 @@ class Recipe:
         return choice
 
     def _select(
-        self, data: Data, name: str, rule: Selector, grid: np.ndarray, path: Estimate, choice: Choice
+        self,
+        data: Data,
+        name: str,
+        rule: Selector,
+        grid: np.ndarray,
+        path: Estimate,
+        choice: Choice,
     ) -> float:
         score, error, best = rule._curve(data, path, np.random.default_rng(self.seed))
         solved = np.isfinite(score)

@@ -107,7 +107,7 @@ def _solve_group(
         out.state[first:last] = SOLVED
         return True
     if status == highspy.HighsModelStatus.kInfeasible and last - first == 1:
-        found, has_ray, ray = highs.getDualRay()
+        found, has_ray, ray = highs.getDualRay()  # type: ignore[attr-defined]
         if found != _ERROR and has_ray:
             out.y[0, place] = ray
             out.state[first] = INFEASIBLE

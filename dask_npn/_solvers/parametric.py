@@ -72,7 +72,7 @@ def _follow(
     alpha = alphas[0]
     for j in range(size):
         alpha = max(alpha, row_free[j] * abs(b[j]) / w[j])
-    k = np.int64(0)
+    k = len(x[:0])  # a literal 0 would make Numba compile every callee twice
     level = fresh = 0
     ending = FAILED
 
@@ -92,10 +92,10 @@ def _follow(
         _times(inverse, u, k, dx)
         _combine(G, active, dx, k, -1.0, rate)
         step, row = _next_tight_row(residual, rate, w, row_free, alpha)
-        leaving = np.int64(-1)
+        leaving = -1
         for a in range(k):
             if x_sign[a] * dx[a] < -_PIVOT and max(-x[a] / dx[a], 0.0) < step:
-                step, leaving = max(-x[a] / dx[a], 0.0), np.int64(a)
+                step, leaving = max(-x[a] / dx[a], 0.0), a
 
         while level < len(alphas) and alphas[level] >= alpha - step:
             for a in range(k):
