@@ -175,6 +175,12 @@ def _from_object(source: Any, layer: str | None, origin: str) -> Matrix:
         return containers.from_zarr_node(source, layer)
     if objects.is_anndata(source):
         values, names = objects.anndata_member(source, layer)
+        backed = getattr(source, "isbacked", False) and not source.is_view
+        if backed and (layer is None or layer not in source.layers):
+            # Its matrix is an open file, which no task could carry.
+            place = Source(source.filename)
+            stored = containers.from_hdf5(place, layer).values
+            return Matrix(stored, source.obs_names, names, "columns", source=place.name)
         return Matrix(objects.from_array(values), source.obs_names, names, "columns")
     _refuse_layer(layer, origin)
     if isinstance(source, xr.DataArray):

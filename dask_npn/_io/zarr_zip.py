@@ -19,5 +19,8 @@ class _ArchiveStore(zarr.storage.FsspecStore):
 def open_zipped(handle: IO[bytes], find_root: Callable[[zipfile.ZipFile], str]) -> Any:
     archive = ZipFileSystem(handle, skip_instance_cache=True)
     wrapped = AsyncFileSystemWrapper(archive, asynchronous=True, skip_instance_cache=True)
-    store = _ArchiveStore(wrapped, read_only=True, path=find_root(archive.zip))
+    absent = FileNotFoundError, KeyError  # older fsspec passes on zipfile's KeyError
+    store = _ArchiveStore(
+        wrapped, read_only=True, path=find_root(archive.zip), allowed_exceptions=absent
+    )
     return zarr.open(store, mode="r", use_consolidated=False)

@@ -252,6 +252,15 @@ def test_an_object_with_the_attributes_of_anndata():
     assert npn.read(source, layer="raw").indexes["variable"].tolist() == NAMES[:2]
 
 
+def test_a_backed_anndata_object_is_read_from_its_file(tmp_path):
+    with pytest.importorskip("h5py").File(path := tmp_path / "a.h5ad", "w") as file:
+        write_anndata(file, "csr")
+        backing = {"X": file["X"], "isbacked": True, "is_view": False, "filename": path}
+    renamed = FRAME.columns.str.upper()
+    source = types.SimpleNamespace(obs_names=FRAME.index, var_names=renamed, **backing)
+    check_lazy(npn.read(source), A, renamed.tolist(), path)
+
+
 @pytest.mark.parametrize("values", [A, np.asfortranarray(A), A.astype(">f4"), A > 0])
 def test_npy(tmp_path, values):
     np.save(path := tmp_path / "a.npy", values)
