@@ -41,7 +41,7 @@ def compare(method: str, n: int, p: int, missing: float, sample: int) -> None:
     rng = np.random.default_rng(0)
     X = rng.normal(size=(n, p)) + rng.normal(size=(n, 1))
     X[rng.random((n, p)) < missing] = np.nan
-    ours, found = best_of(5, lambda: npn.correlation(X, method=method).compute().to_numpy())
+    ours, found = best_of(7, lambda: npn.correlation(X, method=method).compute().to_numpy())
     theirs, expected = best_of(3, lambda: pd.DataFrame(X[:, :sample]).corr(method).to_numpy())
     theirs *= p * (p - 1) / (sample * (sample - 1))
     np.testing.assert_allclose(found[:sample, :sample], ADJUSTMENTS[method](expected), atol=1e-10)

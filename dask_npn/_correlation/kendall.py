@@ -23,6 +23,8 @@ _TILE_WORDS = 2**20
 # The words and variables of a plane that stay in the cache together.
 _STRIP_WORDS = 1024
 _STRIP_VARIABLES = 64
+# Rows are whole cache lines and whole vector loops: no load is split, and no tail is left over.
+_ROW_WORDS = 32
 
 
 def kendall_tau(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -58,7 +60,8 @@ def kendall_tau(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 def _fill_by_bits(left: Levels, right: Levels, symmetric: bool, tau: np.ndarray) -> None:
     n = left.codes.shape[1]
-    words = sum(range(n, 0, -64))
+    words = sum(later - min(later, 64) // 2 for later in range(n, 0, -64))
+    words += -words % _ROW_WORDS
     tile = min(_TILE_VARIABLES, _TILE_WORDS // max(words, 1))
     for i in range(0, tau.shape[0], tile):
         rows = slice(i, i + tile)
@@ -80,7 +83,9 @@ class _Planes:
         self.complete = not variables.sizes[tile, -1].any()
 
     def _plane(self, codes: np.ndarray, strict: bool) -> np.ndarray:
-        plane = np.empty((len(codes), self._words), np.uint64)
+        size = len(codes) * self._words
+        memory = np.empty(size + 8, np.uint64)
+        plane = memory[-memory.ctypes.data % 64 // 8 :][:size].reshape(len(codes), self._words)
         _pack(codes, strict, np.empty(codes.shape[1] + 1, np.uint64), plane)
         return plane
 
@@ -106,9 +111,10 @@ def _tau_of_planes(x: _Planes, y: _Planes, pairs: int) -> np.ndarray:
     with np.errstate(invalid="ignore"):
         if x.distinct and y.distinct:
             tau = _shared(x.rising, y.rising)
+            rises = (tau.diagonal().copy(),) * 2 if x is y else (_bits(x.rising), _bits(y.rising))
             tau *= 4
-            tau += pairs - 2 * _bits(x.rising)[:, None]
-            tau -= 2 * _bits(y.rising)
+            tau += pairs - 2 * rises[0][:, None]
+            tau -= 2 * rises[1]
             tau /= math.sqrt(pairs * pairs)
             return tau
         concordant = _shared(x.rising, y.rising) + _shared(x.falling, y.falling)
@@ -189,11 +195,18 @@ def _pack(codes: np.ndarray, strict: bool, lower: np.ndarray, plane: np.ndarray)
                 lower[code] = passed if strict else passed | here
                 passed |= here
             lower[n] = 0
-            for s in range(len(later)):
-                plane[i, at + np.uint64(s)] = lower[later[s]]
-            for s in range(width):
-                plane[i, at + np.uint64(s)] &= (one << np.uint64(s)) - one
-            at += np.uint64(len(later))
+            # Within these samples s has only s earlier ones, so two samples share a word.
+            for s in range((width + 1) // 2):
+                word = lower[later[s]] & ((one << np.uint64(s)) - one)
+                twin = width - 1 - s
+                if twin != s:
+                    word |= (lower[later[twin]] & ((one << np.uint64(twin)) - one)) << np.uint64(s)
+                plane[i, at] = word
+                at += one
+            for s in range(np.uint64(width), np.uint64(len(later))):
+                plane[i, at] = lower[later[s]]
+                at += one
+        plane[i, at:].fill(0)
 
 
 @jit

@@ -118,7 +118,7 @@ def graphical_lasso(
                 if result.violation.max() <= tolerance and result.gap <= tolerance:
                     return result
                 excess = max(result.violation.max() / tolerance, math.sqrt(result.gap / tolerance))
-            if change < 1e-15:
+            if max(change, slack) <= 1e-15:
                 break
             target = max(change * max(0.3 / excess, 1e-3), 1e-15)
     raise SolverError(
