@@ -210,9 +210,11 @@ def _label(
     ink = (share * centres[edges.source] + (1 - share) * centres[edges.target]).reshape(-1, 2)
     sides = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, 1), (1, -1), (-1, -1)])
     halo = [require("matplotlib.patheffects").withStroke(linewidth=2.2, foreground="white")]
+    font = require("matplotlib.font_manager").FontProperties(size=_FONT_SIZE)
+    measure = require("matplotlib.textpath").text_to_path.get_text_width_height_descent
     for node in order:
         name = short(names[node])
-        half = np.array([0.33 * _FONT_SIZE * len(name), 0.55 * _FONT_SIZE])
+        half = np.array([measure(name, font, ismath=False)[0] / 2 + 2, 0.6 * _FONT_SIZE])
         offsets = sides * (half + (radii[node] + 1) / np.linalg.norm(sides, axis=1)[:, None])
         low, high = centres[node] + offsets - half, centres[node] + offsets + half
         shared = np.minimum(high[:, None], taken[:, 2:]) - np.maximum(low[:, None], taken[:, :2])

@@ -13,7 +13,7 @@ import zarr
 from fsspec.implementations.local import LocalFileSystem
 from scipy import sparse
 
-from dask_npn import InputError, Network, StoreError, load
+from dask_npn import AdaptiveDantzig, InputError, Network, StoreError, load
 
 FORMAT_1 = Path(__file__).parent / "format_1.zarr"
 
@@ -34,6 +34,15 @@ def test_round_trip_across_chunks(random_network, tmp_path, assert_same, monkeyp
     network = random_network(150, 600)
     network.save(tmp_path / "net")
     assert (tmp_path / "net" / "precision" / "c" / "3").exists()
+    assert_same(load(tmp_path / "net"), network)
+
+
+def test_round_trip_of_a_fit(dataset, tmp_path, assert_same):
+    table = dataset("isoprenoid").assign(flat=1.0, twin=lambda table: table["MK"])
+    with pytest.warns(UserWarning, match="isolated"):
+        network = AdaptiveDantzig().fit(table).network_
+    assert network.diagnostics.loc["twin", "representative"] == "MK"
+    network.save(tmp_path / "net")
     assert_same(load(tmp_path / "net"), network)
 
 
