@@ -1,0 +1,102 @@
+"""The command ``correlate``. docs/command-line.md describes the store that it writes."""
+
+import logging
+import math
+from typing import Any
+
+import numpy as np
+import zarr
+from zarr.codecs import Crc32cCodec
+
+from dask_npn._cli.arguments import Options
+from dask_npn._cli.compute import computing, run_settings
+from dask_npn._cli.data import correlation_stamp, open_input
+from dask_npn._cli.targets import check_output
+from dask_npn._correlation.rows import spans
+from dask_npn._correlation.table import Table
+from dask_npn._errors import InputError
+from dask_npn._execution.data import Data
+from dask_npn._execution.job import Job
+from dask_npn._execution.retry import persistently
+from dask_npn._intake import Intake, settings_from
+from dask_npn._io.locations import storage_errors
+from dask_npn._io.names import listing
+from dask_npn._io.publish import publishing
+from dask_npn._io.zarr_arrays import FORMAT_VERSION
+
+logger = logging.getLogger(__name__)
+
+LARGEST_TILE = 1024  # along one side: 8 MB
+
+
+def correlate(options: Options) -> None:
+    check_output(options, "correlation")
+    if correlation_stamp(options):
+        raise InputError(f"{options['input']} is a correlation matrix already. Give the data.")
+    settings = settings_from(**run_settings(options), form="implicit")
+    intake = Intake.open(
+        open_input(options),
+        options.get("correlation", "spearman"),
+        options.get("missing", "pairwise"),
+        options.get("min_overlap", 5),
+    )
+    with computing(options), Job(settings) as job:
+        data = intake.score(job, isolate_duplicates=False)
+        if len(unusable := intake.names[~data.census.usable]):
+            logger.warning(
+                "%d variable(s) are constant or have too few values, and their correlations are "
+                "NaN: %s",
+                *(len(unusable), listing(unusable)),
+            )
+        names = intake.names.to_numpy(dtype=object)
+        _write(data, names, options["output"], options.get("overwrite", False))
+    logger.info("Wrote the correlations of %d variables to %s", len(names), options["output"])
+
+
+def _write(data: Data, names: np.ndarray, target: str, overwrite: bool) -> None:
+    """Tiles come back to this process, so that the workers need no access to the output."""
+    p = len(names)
+    side = min(p, LARGEST_TILE, math.isqrt(data.first_plan.block_size // 8))
+    tiles = spans(p, side)
+    pairs = [(rows, columns) for i, rows in enumerate(tiles) for columns in tiles[i:]]
+    # With every chunk written, a reader can tell that an absent one was lost.
+    layout: dict[str, Any] = {"compressors": Crc32cCodec(), "config": {"write_empty_chunks": True}}
+
+    def put(array: Any, region: Any, values: np.ndarray) -> None:
+        with storage_errors("write to", target):
+            persistently(lambda: array.__setitem__(region, values))
+
+    with publishing(target, kind="correlation", overwrite=overwrite) as place:
+        with storage_errors("write to", target):
+            group = zarr.open_group(place, mode="a", zarr_format=3)
+            for dim in ("variable", "partner"):
+                labels = group.create_array(
+                    dim, shape=(p,), chunks=(p,), dtype=str, dimension_names=(dim,), **layout
+                )
+                put(labels, slice(None), names)
+            matrix = group.create_array(
+                "correlation",
+                shape=(p, p),
+                chunks=(side, side),
+                dtype="<f8",
+                fill_value=np.nan,
+                dimension_names=("variable", "partner"),
+                **layout,
+            )
+        for index, tile in data.job.stream("Correlating", _tile, (data.table,), pairs):
+            rows, columns = pairs[index]
+            put(matrix, (rows, columns), tile)
+            if rows != columns:
+                put(matrix, (columns, rows), tile.T)
+        with storage_errors("write to", target):
+            group.attrs["dask_npn"] = {
+                "kind": "correlation",
+                "format_version": FORMAT_VERSION,
+                "method": data.measure.method,
+                "n_samples": data.n_samples,
+            }
+
+
+def _tile(table: Table, rows: slice, columns: slice) -> np.ndarray:
+    tile = table.correlate(np.arange(rows.start, rows.stop), columns, np.nan)
+    return np.triu(tile) + np.triu(tile, 1).T if rows == columns else tile

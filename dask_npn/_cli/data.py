@@ -1,0 +1,75 @@
+"""Opening a command's input, and the commands that write data."""
+
+import logging
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+import dask_npn as npn
+from dask_npn._cli import flags
+from dask_npn._cli.arguments import Options, spelled
+from dask_npn._cli.targets import check_output, stamp_at
+from dask_npn._errors import InputError
+from dask_npn._io.convert import write_data
+from dask_npn._io.read import read_with_scratch
+
+logger = logging.getLogger(__name__)
+
+
+def open_input(options: Options, scratch: str | None = None) -> xr.DataArray:
+    """The selected variables. With a `scratch` folder, a large table is kept there."""
+    reading, selection = flags.READING.pick(options), flags.SELECTION.pick(options)
+    if reading.get("delimiter") in ("tab", r"\t"):
+        reading["delimiter"] = "\t"
+    names = selection.pop("select", None)
+    if path := selection.pop("select_file", None):
+        names = [*(names or ()), *_lines(path)]
+    precomputed = options.get("correlation") == "precomputed"
+    if precomputed and selection:
+        raise InputError(
+            f"{spelled(min(selection))} needs the data, and the input is a correlation matrix. "
+            "Use --select or --select-file."
+        )
+    data = read_with_scratch(options["input"], scratch, None, **reading)
+    if names is None and not selection:
+        return data
+    chosen = npn.select_variables(data, names=names, **selection)
+    if precomputed and data.shape[0] == data.shape[1]:
+        return chosen.isel(sample=data.indexes["variable"].get_indexer(chosen.indexes["variable"]))
+    return chosen
+
+
+def correlation_stamp(options: Options) -> dict[str, Any] | None:
+    """What `correlate` recorded, if the input is its output."""
+    stamp = stamp_at(options["input"])
+    return stamp if stamp and stamp["kind"] == "correlation" else None
+
+
+def _lines(path: str) -> list[str]:
+    try:
+        lines = Path(path).read_text(encoding="utf-8-sig").splitlines()
+    except (OSError, UnicodeDecodeError) as error:
+        raise InputError(f"Cannot read the names in {path} as UTF-8 text ({error}).") from None
+    return [name for line in lines if (name := line.strip())]
+
+
+def convert(options: Options) -> None:
+    check_output(options, "data")
+    with tempfile.TemporaryDirectory(prefix="dask-npn-") as folder:
+        data = open_input(options, folder)
+        write_data(data, options["output"], overwrite=options.get("overwrite", False))
+    logger.info("Wrote %d samples of %d variables to %s", *data.shape, options["output"])
+
+
+def simulate(options: Options) -> None:
+    check_output(options, "data")
+    names = {"samples": "n_samples", "variables": "n_variables", "seed": "random_state"}
+    given = {"seed": 0} | flags.SIMULATION.pick(options)
+    data = npn.simulate(
+        **{names.get(key, key): value for key, value in given.items()},
+        target=options["output"],
+        overwrite=options.get("overwrite", False),
+    ).data
+    logger.info("Wrote %d samples of %d variables to %s", *data.shape, options["output"])

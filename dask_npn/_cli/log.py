@@ -1,0 +1,48 @@
+"""Timestamped lines on standard error, for the library's log and for warnings."""
+
+import contextlib
+import logging
+import sys
+import warnings
+from collections.abc import Iterator
+
+from dask_npn._cli.arguments import Options
+from dask_npn._cli.exits import presentable
+from dask_npn._errors import DataWarning, FitWarning
+
+logger = logging.getLogger("dask_npn")
+
+
+class _Lines(logging.Handler):
+    def __init__(self, options: Options) -> None:
+        super().__init__()
+        self.options = options
+        self.formatter = logging.Formatter(
+            "%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%S%z"
+        )
+
+    def emit(self, record: logging.LogRecord) -> None:
+        line = presentable(self.format(record), self.options)
+        # A log on a full disk, or a closed terminal, is no reason to lose the fit.
+        with contextlib.suppress(OSError):
+            if hasattr(bars := sys.modules.get("tqdm"), "tqdm"):
+                bars.tqdm.write(line, file=sys.stderr)  # type: ignore[union-attr]
+            else:
+                print(line, file=sys.stderr)
+            sys.stderr.flush()
+
+
+@contextlib.contextmanager
+def logging_to_stderr(options: Options) -> Iterator[None]:
+    handler, level = _Lines(options), logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.WARNING if options.get("quiet") else logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", DataWarning)
+            warnings.simplefilter("always", FitWarning)
+            warnings.showwarning = lambda message, *_, **__: logger.warning("%s", message)
+            yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)

@@ -1,0 +1,70 @@
+"""From options to an estimator. An option that would have no effect is an error."""
+
+import dataclasses
+from typing import Any
+
+import dask_npn as npn
+from dask_npn._cli import flags
+from dask_npn._cli.arguments import Options, spelled
+from dask_npn._cli.compute import run_settings
+from dask_npn._errors import InputError
+from dask_npn._estimators.base import Estimator
+from dask_npn._selection.selectors import SELECTORS
+
+_SELECTOR_OPTIONS = {
+    "cv": {"n_folds": "n_folds", "one_standard_error": "one_standard_error"},
+    "stars": {
+        "stars_threshold": "threshold",
+        "n_subsamples": "n_subsamples",
+        "subsample_size": "subsample_size",
+    },
+    "ebic": {"gamma": "gamma"},
+}
+
+
+def estimator(options: Options) -> Estimator:
+    parameters = flags.ESTIMATOR.pick(options)
+    method, seed = parameters.pop("method", "adaptive-dantzig"), parameters.pop("seed", 0)
+    kind = getattr(npn, flags.METHODS[method])
+    known = {field.name for field in dataclasses.fields(kind)}
+    for key in list(parameters):
+        if key not in known and parameters.pop(key) is not False:
+            raise InputError(f"{spelled(key)} does not apply to --method {method}. Leave it out.")
+    parameters |= _selectors(options, "adaptive_alpha" in known)
+    return kind(**parameters, **run_settings(options), random_state=seed)
+
+
+def _selectors(options: Options, adaptive: bool) -> dict[str, Any]:
+    rules = {"alpha": options.get("alpha"), "adaptive_alpha": options.get("adaptive_alpha", "auto")}
+    if adaptive and rules["adaptive_alpha"] == "auto" and "adaptive_alphas" in options:
+        rules["adaptive_alpha"] = rules["alpha"]
+    given, used, selectors = flags.SELECTOR.pick(options), set[str](), {}
+    for stage, name in rules.items():
+        if name in SELECTORS:
+            own = _SELECTOR_OPTIONS[name] | {"n_alphas": "n_alphas", f"{stage}s": "alphas"}
+            used |= own.keys()
+            selectors[stage] = SELECTORS[name](
+                **{own[key]: given[key] for key in own & given.keys()}
+            )
+    for key, value in given.items():
+        if key not in used and value is not False:
+            owners = [name for name, own in _SELECTOR_OPTIONS.items() if key in own]
+            stage = "--adaptive-alpha" if key == "adaptive_alphas" else "--alpha"
+            raise InputError(
+                f"{spelled(key)} goes with {stage} {' or '.join(owners or SELECTORS)}."
+            )
+    return selectors
+
+
+def resampling(options: Options) -> dict[str, Any] | None:
+    """The arguments of `bootstrap`, as a network records them."""
+    given = {
+        key.removeprefix("bootstrap_"): value
+        for key, value in flags.BOOTSTRAP.pick(options).items()
+        if value is not False
+    }
+    n_resamples = given.pop("bootstrap", None)
+    if given and n_resamples is None:
+        raise InputError(f"--bootstrap-{min(given)} goes with --bootstrap N.")
+    defaults = {"n_resamples": n_resamples, "threshold": 0.8, "subsample": None, "retune": False}
+    return defaults | given if n_resamples else None
