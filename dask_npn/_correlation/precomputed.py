@@ -19,7 +19,7 @@ def inspect(values: np.ndarray, first: int) -> tuple[np.ndarray, Audit]:
     undefined, diagonal = np.isnan(rows), rows[own]
     largest = np.fmax.reduce(np.abs(rows), axis=1)
     np.clip(rows, -1, 1, out=rows)
-    z = np.random.default_rng(0).uniform(1, 2, rows.shape[1])
+    z = 1 + np.random.default_rng(0).random(size=rows.shape[1:])
     rows[undefined] = 3.0  # so that NaN on one side only shows as asymmetry
     audit = {"diagonal": diagonal, "largest": largest, "undefined": undefined.sum(axis=1)}
     # R z = R' z for a random z shows symmetry without ever holding a row and its column.

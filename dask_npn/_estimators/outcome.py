@@ -105,8 +105,8 @@ class Outcome:
         frequency: sparse.csr_array | None = None,
     ) -> Network:
         census, diagonal = self.data.census, precision.diagonal()
-        status = np.where(capped, len(STATUSES), census.status)
-        status[diagonal <= 0] = len(STATUSES) + 1
+        status = np.where(diagonal <= 0, len(STATUSES) + 1, census.status)
+        status[capped] = len(STATUSES)
         table = {"status": _STATUSES[status], **table, "diagonal": diagonal}
         if self.data.measure.method != PRECOMPUTED:
             table["n_observed"] = census.facts["observed"].astype(np.int64)
