@@ -88,7 +88,8 @@ class Folder:
 
         def write(fs: Any, path: str) -> None:
             if not self.is_local:
-                fs.makedirs(path.rpartition("/")[0], exist_ok=True)
+                if "s3" not in fs.protocol:  # there it would create a mistyped bucket
+                    fs.makedirs(path.rpartition("/")[0], exist_ok=True)
                 fs.pipe_file(
                     path, bytes(content.data if isinstance(content, np.ndarray) else content)
                 )
@@ -128,10 +129,11 @@ def _read_local(path: str, pieces: Sequence[tuple[int, np.ndarray]]) -> bool:
 def _read_remote(fs: Any, path: str, pieces: Sequence[tuple[int, np.ndarray]]) -> bool:
     # A request costs about as much as a megabyte, so ranges that lie close together are merged.
     first, last = pieces[0][0], pieces[-1][0] + pieces[-1][1].nbytes
-    whole = fs.cat_file(path, first, last) if last - first < len(pieces) * 2**20 else None
+    merged = last - first < len(pieces) * 2**20
+    whole = fs.cat_file(path, start=first, end=last) if merged else None
     for offset, out in pieces:
         if whole is None:
-            content = fs.cat_file(path, offset, offset + out.nbytes)
+            content = fs.cat_file(path, start=offset, end=offset + out.nbytes)
         else:
             content = whole[offset - first : offset - first + out.nbytes]
         if len(content) != out.nbytes:
