@@ -1,5 +1,6 @@
 """Input of any chunking, as blocks that each hold all samples of some variables."""
 
+import io
 import logging
 import os
 from collections.abc import Callable, Sequence
@@ -68,7 +69,28 @@ def _workers_can_read(job: Job, values: Any, origin: str | None) -> bool:
     from distributed import futures_of
 
     # The user's graph may name local files, and a Zarr chunk that is not found reads as zeros.
-    return bool(futures_of(values)) or job.executor.agrees(_signature, os.getcwd())
+    return bool(futures_of(values)) or all(
+        job.executor.agrees(_signature, path) for path in (os.getcwd(), *_zarr_folders(values))
+    )
+
+
+def _zarr_folders(values: Any) -> set[str]:
+    """The local Zarr stores in a graph. Pickling finds them, however deeply they are wrapped."""
+    import cloudpickle
+    from zarr.storage import FsspecStore, LocalStore
+
+    folders: set[str] = set()
+
+    class Finder(cloudpickle.Pickler):
+        def persistent_id(self, item: object) -> str | None:
+            if isinstance(item, LocalStore):
+                folders.add(str(item.root))
+            elif isinstance(item, FsspecStore) and "file" in item.fs.protocol:
+                folders.add(item.path)
+            return "skipped" if isinstance(item, np.ndarray) else None
+
+    Finder(io.BytesIO()).dump(dict(values.dask))
+    return folders
 
 
 def _signature(path: str) -> tuple[int, int] | None:
