@@ -23,14 +23,14 @@ restarts=${SLURM_RESTART_COUNT:-0}
 most_restarts=${NPN_MOST_RESTARTS:-20}
 echo "Job $SLURM_JOB_ID starts on $HOSTNAME after $restarts restart(s)"
 
+out_of_time=false
+trap 'out_of_time=true; echo "The time limit is near"; kill -TERM $!' USR1
+# Slurm itself requeues a pre-empted job, and a cancelled one must stay cancelled.
+trap 'kill -TERM $!' TERM
+
 # Bash runs traps only between commands and during `wait`, so the fit goes to the background.
 dask-npn fit "$1" -o "$2" --store "$3" "${@:4}" &
 fit=$!
-out_of_time=false
-trap 'out_of_time=true; echo "The time limit is near"; kill -TERM $fit' USR1
-# Slurm itself requeues a pre-empted job, and a cancelled one must stay cancelled.
-trap 'kill -TERM $fit' TERM
-
 # A signal ends `wait` early, while the fit is still stopping.
 while kill -0 $fit 2>/dev/null; do wait $fit; done
 wait $fit
