@@ -29,9 +29,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     with logging_to_stderr(options), stoppable(end) as stop:
         try:
             try:
+                summary.start()
                 module, function = COMMANDS[options["command"]].runner.split(":")
                 run = getattr(importlib.import_module(f"{__name__}.{module}"), function)
-                summary.start()
                 summary.facts = run(options) or {}
                 exits.check_strict(options, summary.facts)
                 summary.succeed()

@@ -13,6 +13,7 @@ import dask
 from dask.utils import format_bytes, parse_timedelta
 
 from dask_npn._cli.arguments import Options
+from dask_npn._cli.log import adopting_dask_logs
 from dask_npn._errors import InputError, ResourceError
 from dask_npn._execution.resources import as_bytes, granted_cpus, granted_memory
 
@@ -40,6 +41,7 @@ def computing(options: Options) -> Iterator[None]:
         if options.keys() & {"workers", "scheduler", "scheduler_file"}:
             from distributed import Client
 
+            stack.enter_context(adopting_dask_logs(options))
             if "workers" in options:
                 stack.enter_context(Client(stack.enter_context(_local_cluster(options))))
             else:
@@ -52,7 +54,7 @@ def computing(options: Options) -> Iterator[None]:
         yield
 
 
-def worker_size(options: Options) -> tuple[int, int]:
+def _worker_size(options: Options) -> tuple[int, int]:
     """The threads and the bytes of each local worker."""
     workers, granted = options["workers"], granted_memory()
     memory = as_bytes(options["memory"]) if "memory" in options else granted // workers
@@ -68,7 +70,7 @@ def worker_size(options: Options) -> tuple[int, int]:
 def _local_cluster(options: Options) -> Iterator[Any]:
     from distributed import LocalCluster
 
-    threads, memory = worker_size(options)
+    threads, memory = _worker_size(options)
     host, _, port = options.get("dashboard", "0").rpartition(":")
     if not port.isdecimal() or int(port) > 65535:
         raise InputError(f"--dashboard takes PORT or HOST:PORT, not {options['dashboard']!r}.")
@@ -83,7 +85,7 @@ def _local_cluster(options: Options) -> Iterator[Any]:
             # The scheduler serves HTTP even without a dashboard, by default on all interfaces.
             dashboard_address=f"{host or _LOOPBACK}:{port}",
             scheduler_kwargs={"dashboard": "dashboard" in options},
-            # Dask logs the arguments of a failed task, and those can hold URLs with credentials.
+            # A worker logs the arguments of a failed task, which can hold URLs with credentials.
             silence_logs=logging.CRITICAL + 1,
         ) as cluster,
     ):

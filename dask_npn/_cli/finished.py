@@ -61,7 +61,7 @@ def _settings(
 
 
 def has_same_data(network: Network, model: Estimator, data: xr.DataArray) -> bool:
-    """Takes one pass over the data, since neither a path nor a date shows that they are the same."""
+    """Reads the data once: neither a path nor a date shows that they are the same."""
     settings, intake, _ = model._checked(data)
     if not intake.names.equals(network.variables):
         return False

@@ -14,14 +14,18 @@ logger = logging.getLogger("dask_npn")
 
 
 class _Lines(logging.Handler):
-    def __init__(self, options: Options) -> None:
-        super().__init__()
+    def __init__(self, options: Options, level: int = logging.NOTSET) -> None:
+        super().__init__(level)
         self.options = options
         self.formatter = logging.Formatter(
             "%(asctime)s %(levelname)s %(message)s", "%Y-%m-%dT%H:%M:%S%z"
         )
 
     def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage().startswith("Read the DataArray"):
+            return  # the input again, on its way from one of the library's functions to the next
+        if not self.options.get("traceback"):
+            record.exc_info = record.exc_text = None
         line = presentable(self.format(record), self.options)
         # A log on a full disk, or a closed terminal, is no reason to lose the fit.
         with contextlib.suppress(OSError):
@@ -46,3 +50,17 @@ def logging_to_stderr(options: Options) -> Iterator[None]:
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)
+
+
+@contextlib.contextmanager
+def adopting_dask_logs(options: Options) -> Iterator[None]:
+    """Dask's warnings, such as of a lost worker, get the same form. Import `distributed` first."""
+    names = ("distributed", "distributed.client", "tornado", "tornado.application", "bokeh")
+    before = {log: (log.handlers, log.propagate) for log in map(logging.getLogger, names)}
+    for log in before:
+        log.handlers, log.propagate = [_Lines(options, logging.WARNING)], False
+    try:
+        yield
+    finally:
+        for log, state in before.items():
+            log.handlers, log.propagate = state

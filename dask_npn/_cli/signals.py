@@ -4,10 +4,11 @@ import contextlib
 import os
 import signal
 import socket
+import sys
 import threading
 from collections.abc import Callable, Iterator
 
-GRACE_SECONDS = 10.0  # Slurm and Kubernetes send SIGKILL after 30
+GRACE_SECONDS = 5.0  # Slurm and Kubernetes send SIGKILL after 30
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
@@ -57,9 +58,13 @@ def stoppable(end: Callable[[BaseException], int]) -> Iterator[Stop]:
     watcher.start()
     wakeup = signal.set_wakeup_fd(writer.fileno(), warn_on_full_buffer=False)
     handlers = {number: signal.signal(number, stop) for number in _SIGNALS}
+    # Raised inside a finalizer, `Stopped` is lost. The watcher then ends the process.
+    hook = sys.unraisablehook
+    sys.unraisablehook = lambda lost: None if lost.exc_type is Stopped else hook(lost)
     try:
         yield stop
     finally:
+        sys.unraisablehook = hook
         over.set()
         signal.set_wakeup_fd(wakeup)
         writer.shutdown(socket.SHUT_WR)
