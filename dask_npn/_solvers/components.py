@@ -105,7 +105,7 @@ class Components:
         for part in (part for part in members(leaders) if len(part) > 1):
             own = block if len(part) == m else block[np.ix_(part, part)]
             result = graphical_lasso(
-                nearest_correlation(own) if self.project else own,
+                nearest_correlation(own, interrupt=interrupt) if self.project else own,
                 alpha,
                 start=None if start is None else start[part][:, part],
                 interrupt=interrupt,

@@ -23,6 +23,7 @@ SOLVED = 0
 TOO_DENSE = 1  # the support passed the cap, or the lasso stopped being convex
 INFEASIBLE = 2  # on the working set; y holds the ray that proves it
 FAILED = 3
+SKIPPED = 4  # left for a later round
 
 TOLERANCE = 1e-6  # of a certificate
 NEGLIGIBLE = 1e-11  # a smaller coefficient is the rounding error of a zero

@@ -26,7 +26,7 @@ from dask_npn._solvers.problem import (
 from dask_npn._solvers.sets import WorkingSets
 
 LARGE_SET = 24  # from here on the parametric simplex is many times faster than HiGHS
-BLOCK_BYTES = 32 * 2**20  # a batch whose blocks outgrow this is worked through in parts
+BLOCK_BYTES = 8 * 2**20  # a batch whose blocks outgrow this is worked through in parts
 _RUNG = 1.05
 
 _NONE = np.empty(0, np.int64)
@@ -40,7 +40,7 @@ class _Batch:
     levels: np.ndarray  # L: places in the result
     alphas: np.ndarray  # m x L, falling along a row
     pending: np.ndarray  # m x L
-    guess: np.ndarray  # 2 x members: the last x and y
+    guess: np.ndarray  # 2 x L x members: the last x and y
 
     def part(
         self,
@@ -56,20 +56,23 @@ class _Batch:
             problems=self.problems[keep],
             alphas=self.alphas[keep],
             pending=self.pending[keep],
-            guess=np.where(source >= 0, self.guess[:, source], 0.0),
+            guess=np.where(source >= 0, self.guess[:, :, source], 0.0),
+        )
+
+    def level(self, i: int) -> "_Batch":
+        return replace(
+            self,
+            levels=self.levels[[i]],
+            alphas=self.alphas[:, [i]],
+            pending=self.pending[:, [i]],
+            guess=self.guess[:, [i]],
         )
 
     def for_highs(self) -> list["_Batch"]:
         """HiGHS takes one alpha at a time."""
         return [
-            replace(
-                self,
-                engine="highs",
-                levels=self.levels[[i]],
-                alphas=self.alphas[:, [i]],
-                pending=self.pending[:, [i]],
-            ).part(np.flatnonzero(self.pending[:, i]))
-            for i in np.flatnonzero(self.pending.any(axis=0))
+            replace(self.level(i), engine="highs").part(np.flatnonzero(self.pending[:, i]))
+            for i in np.flatnonzero(self.pending.any(axis=0)).tolist()
         ]
 
 
@@ -115,7 +118,7 @@ class Rounds:
             np.arange(len(alphas)),
             np.tile(alphas, (len(sets), 1)),
             np.ones((len(sets), len(alphas)), bool),
-            np.zeros((2, len(sets.members))),
+            np.zeros((2, len(alphas), len(sets.members))),
         )
         self.stack = batch.for_highs() if solver == "highs" else [batch]
         self.left_highs = np.zeros(len(sets), bool)
@@ -149,12 +152,10 @@ class Rounds:
         sets, alphas = batch.sets, batch.alphas
         self.R.fill(sets)
         if batch.engine == "highs":
-            answer = solve_highs(sets, self.kind, alphas, self.hopeless, batch.guess)
+            answer = solve_highs(sets, self.kind, alphas, self.hopeless, batch.guess[:, 0])
         else:
-            # Settled levels repeat a pending one, so that each path falls and ends early.
-            route = np.minimum.accumulate(np.where(batch.pending, alphas, np.inf), axis=1)
-            top = np.max(alphas, axis=1, where=batch.pending, initial=0, keepdims=True)
-            answer = solve_parametric(sets, self.kind, np.minimum(route, top), self.hopeless)
+            pending = batch.pending
+            answer = solve_parametric(sets, self.kind, alphas, self.hopeless, pending, batch.guess)
         solved = batch.pending & (answer.state == SOLVED)
         proof = certify(sets, self.kind, alphas, answer, solved)
         sound = solved & (proof.violation <= TOLERANCE) & (proof.gap <= TOLERANCE)
@@ -187,8 +188,7 @@ class Rounds:
             batch.alphas = np.where(climbs | stuck, next_rung(floor), alphas)
             batch = self._keep_falling(batch)
         if batch.pending.any():
-            solved_last = np.repeat(answer.state[:, -1] == SOLVED, sets.sizes)
-            batch.guess = np.stack([answer.x[-1], answer.y[-1]]) * solved_last
+            batch.guess = np.stack([answer.x, answer.y]) * sound[member_of].T
             keep = np.flatnonzero(batch.pending.any(axis=1))
             self.stack.append(batch.part(keep, owner, added, self.weight))
 
@@ -198,13 +198,7 @@ class Rounds:
             earlier = np.where(batch.pending[:, :i], batch.alphas[:, :i], np.inf).min(axis=1)
             passed = np.flatnonzero(batch.pending[:, i] & (batch.alphas[:, i] > earlier))
             if len(passed):
-                alone = replace(
-                    batch,
-                    levels=batch.levels[[i]],
-                    alphas=batch.alphas[:, [i]],
-                    pending=batch.pending[:, [i]],
-                )
-                self.stack.append(alone.part(passed))
+                self.stack.append(batch.level(i).part(passed))
                 batch.pending[passed, i] = False
         return batch
 
