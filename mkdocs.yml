@@ -1,0 +1,60 @@
+site_name: dask_npn
+site_description: Exact rank-based graphical models for very many variables
+
+theme:
+  name: material
+  font: false # the site works offline
+  features: [content.code.copy, navigation.sections]
+
+nav:
+  - index.md
+  - tutorial.md
+  - Guide:
+      - inputs.md
+      - choosing.md
+      - diagnostics.md
+      - results.md
+      - simulation.md
+      - migrating.md
+  - Clusters and batch jobs:
+      - clusters.md
+      - command-line.md
+      - batch-jobs.md
+      - deploy/slurm.md
+      - deploy/object-storage.md
+      - deploy/several-hosts.md
+      - deploy/containers.md
+      - deploy/timers.md
+  - Reference:
+      - api.md
+      - performance.md
+      - paper.md
+      - formats.md
+      - architecture.md
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            heading_level: 3
+            members_order: source
+            separate_signature: true
+            show_bases: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
