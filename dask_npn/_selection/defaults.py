@@ -12,6 +12,7 @@ from dask_npn._solvers.matrix import CorrelationMatrix
 from dask_npn._solvers.nodewise import Nodewise
 from dask_npn._solvers.problem import CLIME, LASSO
 
+_MARGIN = 40
 _PILOT_COLUMNS = 32
 _PILOT_STEP = 0.93
 
@@ -39,8 +40,12 @@ def default_alpha(data: Data, method: Method) -> float:
 
 
 def default_adaptive_alpha(data: Data) -> float:
-    """The second stage keeps a coefficient whose size times its correlation exceeds this."""
-    return chance_correlation(data) ** 2 / 6
+    """The second stage keeps a coefficient whose size times its correlation exceeds this.
+
+    So a chance correlation must be passed by about 1/40. The weights outside the first stage's
+    support are n, and with a divisor above that the second stage would outgrow the first.
+    """
+    return chance_correlation(data) / min(_MARGIN, data.n_samples)
 
 
 def alpha_grid(data: Data, method: Method, length: int, share: float) -> np.ndarray:
