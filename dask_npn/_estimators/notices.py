@@ -2,10 +2,12 @@
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from dask_npn._correlation.census import CONSTANT, DUPLICATE, TOO_FEW
 from dask_npn._execution.data import Data
 from dask_npn._io.names import listing
+from dask_npn._network.edges import list_edges
 from dask_npn._selection.defaults import chance_correlation, default_alpha
 from dask_npn._selection.tuning import Choice
 from dask_npn._solvers import problem
@@ -71,6 +73,17 @@ def about_columns(
             "correlations cause this; AdaptiveDantzig at a larger alpha is the least affected."
         )
     return notices
+
+
+def about_edges(precision: sparse.csr_array) -> list[str]:
+    beyond = np.count_nonzero(np.abs(list_edges(precision).partial_correlation) > 1)
+    if not beyond:
+        return []
+    return [
+        f"{beyond:,} edge(s) have a partial correlation beyond 1 in size, because the estimate is "
+        "not positive definite there. Read them as very strong, or see "
+        "network_.positive_definite()."
+    ]
 
 
 def about_emptiness(data: Data, estimate: Estimate, columns: Columns, choice: Choice) -> str:

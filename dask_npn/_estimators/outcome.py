@@ -118,7 +118,7 @@ class Outcome:
         metadata = self.metadata | {
             "alpha": choice.alpha,
             "adaptive_alpha": choice.adaptive_alpha,
-            "warnings": self.about_data + choice.warnings + said,
+            "warnings": self.about_data + choice.warnings + said + notices.about_edges(precision),
         }
         tuning = None
         if choice.curves:
