@@ -1,6 +1,7 @@
 """From the words of a command line, and its job file, to options."""
 
 import argparse
+import difflib
 import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, NoReturn
@@ -33,6 +34,7 @@ class Command(NamedTuple):
     runner: str  # module:function in this package
     input: str | None
     groups: tuple[f.Group, ...]
+    ignores: tuple[f.Flag, ...] = ()
 
     @property
     def flags(self) -> list[f.Flag]:
@@ -42,17 +44,24 @@ class Command(NamedTuple):
 _DATA = (f.READING, f.SELECTION)
 _FIT = (f.ESTIMATOR, f.SELECTOR, f.BOOTSTRAP, *_DATA, f.RUNNING)
 _ESCAPE = f.Flag("escape-formulas", bool, "", "guard names that a spreadsheet would run (on)")
+_RANKS = f.STORE._replace(help="folder or URL for the ranks, which `fit` can reuse")
 _PAGE = (
     f.Flag("title", f.text, "TEXT", "the heading of the page"),
     f.Flag("max-edges", f.whole, "N", "the most edges in its table (1000000)"),
 )
 COMMANDS = {
-    "fit": Command("estimate a network and save it", "fit:fit", "INPUT", (f.FIT_OUTPUT, *_FIT)),
+    "fit": Command(
+        "estimate a network and save it",
+        "fit:fit",
+        "INPUT",
+        (f.FIT_OUTPUT, f.Group("job", (f.STORE, f.JOB)), *_FIT),
+    ),
     "plan": Command(
         "show the memory, disk and tasks that a fit would need",
         "fit:plan",
         "INPUT",
         (f.Group("job", (f.STORE, f.JOB, f.JSON)), *_FIT),
+        f.FIT_OUTPUT.flags,  # so that the words of a fit can follow `plan` unchanged
     ),
     "convert": Command(
         "write data to a Zarr store that is chunked for fitting",
@@ -64,7 +73,7 @@ COMMANDS = {
         "write the correlation matrix to a Zarr store",
         "correlate:correlate",
         "INPUT",
-        (f.output("folder or URL of the matrix", f.STORE), f.MEASURE, *_DATA, f.RUNNING),
+        (f.output("folder or URL of the matrix", _RANKS), f.MEASURE, *_DATA, f.RUNNING),
     ),
     "info": Command(
         "describe a network, data, a correlation matrix or checkpoints",
@@ -128,10 +137,15 @@ def parse(argv: Sequence[str] | None) -> Options:
             section = own.add_argument_group(group.title)
             for flag in group.flags:
                 _add(section, flag)
+        for flag in command.ignores:
+            _add(own, flag._replace(help=argparse.SUPPRESS))
     given, unknown = parser.parse_known_args(argv)
     try:
         if unknown:
-            raise InputError(f"unrecognized arguments: {' '.join(unknown)}")
+            known = [f"--{flag.name}" for flag in COMMANDS[given.command].flags]
+            close = difflib.get_close_matches(unknown[0].partition("=")[0], known, 1)
+            hint = f" (did you mean {close[0]}?)" if close else ""
+            raise InputError(f"unrecognized arguments: {' '.join(unknown)}{hint}")
         return _completed(vars(given))
     except InputError as error:
         commands.choices[given.command].error(str(error))
@@ -139,6 +153,8 @@ def parse(argv: Sequence[str] | None) -> Options:
 
 def _add(section: Any, flag: f.Flag) -> None:
     names = ["-o"] * (flag.name == "output") + [f"--{flag.name}"]
+    names += {"n-variables": ["--variables"]}.get(flag.name, [])  # TEMPORARY
+    names += ["--samples"] * (flag.help == "samples (300)")  # TEMPORARY
     if flag.kind is bool:
         section.add_argument(*names, action=argparse.BooleanOptionalAction, help=flag.help)
     elif isinstance(flag.metavar, tuple):
@@ -164,7 +180,10 @@ def _reporting(kind: Callable[[str], Any]) -> Callable[[str], Any]:
 
 
 def _completed(given: Options) -> Options:
-    command, options = COMMANDS[given["command"]], given
+    command = COMMANDS[given["command"]]
+    for flag in command.ignores:
+        given.pop(flag.key, None)
+    options = given
     if "job" in given:
         job = read_job(given["job"], COMMANDS["fit"].flags)
         if places := given.keys() & PLACES:

@@ -4,7 +4,9 @@ import contextlib
 import json
 import logging
 import os
+import signal
 import ssl
+import sys
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -20,7 +22,7 @@ from dask_npn._execution.resources import as_bytes, granted_cpus, granted_memory
 logger = logging.getLogger(__name__)
 
 _LOOPBACK = "127.0.0.1"
-_CONNECT_SECONDS = 30.0  # for one attempt
+_SHORTEST_ATTEMPT, _LONGEST_ATTEMPT = 2.0, 30.0  # seconds to connect
 _BLAS_THREADS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 
 
@@ -74,24 +76,43 @@ def _local_cluster(options: Options) -> Iterator[Any]:
     host, _, port = options.get("dashboard", "0").rpartition(":")
     if not port.isdecimal() or int(port) > 65535:
         raise InputError(f"--dashboard takes PORT or HOST:PORT, not {options['dashboard']!r}.")
-    with (
-        _one_blas_thread(),
-        LocalCluster(
-            n_workers=options["workers"],
-            threads_per_worker=threads,
-            memory_limit=memory,
-            host=_LOOPBACK,
-            protocol="tcp",
-            # The scheduler serves HTTP even without a dashboard, by default on all interfaces.
-            dashboard_address=f"{host or _LOOPBACK}:{port}",
-            scheduler_kwargs={"dashboard": "dashboard" in options},
-            # A worker logs the arguments of a failed task, which can hold URLs with credentials.
-            silence_logs=logging.CRITICAL + 1,
-        ) as cluster,
-    ):
+    with _one_blas_thread(), contextlib.ExitStack() as stack:
+        with _deaf_children():
+            cluster = LocalCluster(
+                n_workers=options["workers"],
+                threads_per_worker=threads,
+                memory_limit=memory,
+                host=_LOOPBACK,
+                protocol="tcp",
+                # The scheduler serves HTTP even without a dashboard, by default on all interfaces.
+                dashboard_address=f"{host or _LOOPBACK}:{port}",
+                scheduler_kwargs={"dashboard": "dashboard" in options},
+                # A worker logs the arguments of a failed task, which can hold URLs with credentials.
+                silence_logs=logging.CRITICAL + 1,
+            )
+            stack.enter_context(cluster)
         if "dashboard" in options:
             logger.info("The dashboard is at %s", cluster.dashboard_link)
         yield cluster
+
+
+@contextlib.contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Ctrl-C reaches every process of a terminal, and each worker would print a traceback.
+
+    Threads that start here inherit the blocked signal, and so do the processes that they start.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # unblocks the signal in whichever thread first calls it
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 @contextlib.contextmanager
@@ -119,7 +140,7 @@ def _connect(options: Options) -> Any:
     while True:
         try:
             address = options.get("scheduler") or _address_in(options["scheduler_file"])
-            seconds = min(_CONNECT_SECONDS, max(deadline - time.monotonic(), 2))
+            seconds = min(_LONGEST_ATTEMPT, max(deadline - time.monotonic(), _SHORTEST_ATTEMPT))
             return Client(_checked(address, security), security=security, timeout=seconds)
         except FatalCommClosedError as error:
             raise ResourceError(

@@ -1,4 +1,4 @@
-"""The command ``correlate``. docs/command-line.md describes the store that it writes."""
+"""The command ``correlate``. docs/formats.md describes the store that it writes."""
 
 import logging
 import math
@@ -6,18 +6,21 @@ from typing import Any
 
 import numpy as np
 import zarr
+from dask.utils import format_bytes
 from zarr.codecs import Crc32cCodec
 
 from dask_npn._cli.arguments import Options
 from dask_npn._cli.compute import computing, run_settings
-from dask_npn._cli.data import correlation_stamp, open_input
-from dask_npn._cli.targets import check_output
+from dask_npn._cli.data import open_input, refuse_correlation
+from dask_npn._cli.targets import check_output, check_store
 from dask_npn._correlation.rows import spans
 from dask_npn._correlation.table import Table
-from dask_npn._errors import InputError
+from dask_npn._errors import ResourceError
 from dask_npn._execution.data import Data
+from dask_npn._execution.folder import Folder
 from dask_npn._execution.job import Job
 from dask_npn._execution.retry import persistently
+from dask_npn._execution.scratch import free_space
 from dask_npn._intake import Intake, settings_from
 from dask_npn._io.locations import storage_errors
 from dask_npn._io.names import listing
@@ -31,8 +34,7 @@ LARGEST_TILE = 1024  # along one side: 8 MB
 
 def correlate(options: Options) -> None:
     check_output(options, "correlation")
-    if correlation_stamp(options):
-        raise InputError(f"{options['input']} is a correlation matrix already. Give the data.")
+    refuse_correlation(options)
     settings = settings_from(**run_settings(options), form="implicit")
     intake = Intake.open(
         open_input(options),
@@ -40,6 +42,8 @@ def correlate(options: Options) -> None:
         options.get("missing", "pairwise"),
         options.get("min_overlap", 5),
     )
+    _check_room(options["output"], len(intake.names))
+    check_store(options)
     with computing(options), Job(settings) as job:
         data = intake.score(job, isolate_duplicates=False)
         if len(unusable := intake.names[~data.census.usable]):
@@ -51,6 +55,17 @@ def correlate(options: Options) -> None:
         names = intake.names.to_numpy(dtype=object)
         _write(data, names, options["output"], options.get("overwrite", False))
     logger.info("Wrote the correlations of %d variables to %s", len(names), options["output"])
+
+
+def _check_room(target: str, p: int) -> None:
+    size, free = 8 * p * p, free_space(Folder.at(target))
+    if free is not None and size > free:
+        raise ResourceError(
+            f"The correlations of {p:,} variables take {format_bytes(size)}, and the disk of "
+            f"{target} has {format_bytes(free)} free. Select fewer variables, or choose another "
+            "disk. `dask-npn fit` does not need this matrix."
+        )
+    logger.info("The matrix will take %s", format_bytes(size))
 
 
 def _write(data: Data, names: np.ndarray, target: str, overwrite: bool) -> None:
@@ -94,6 +109,7 @@ def _write(data: Data, names: np.ndarray, target: str, overwrite: bool) -> None:
                 "format_version": FORMAT_VERSION,
                 "method": data.measure.method,
                 "n_samples": data.n_samples,
+                "min_overlap": data.measure.min_overlap,
             }
 
 

@@ -20,6 +20,11 @@ logger = logging.getLogger(__name__)
 
 def open_input(options: Options, scratch: str | None = None) -> xr.DataArray:
     """The selected variables. With a `scratch` folder, a large table is kept there."""
+    kind = (stamp_at(options["input"]) or {}).get("kind")
+    if kind in ("network", "checkpoints"):
+        raise InputError(
+            f"{options['input']} is a {kind} store, not data. `dask-npn info` describes it."
+        )
     reading, selection = flags.READING.pick(options), flags.SELECTION.pick(options)
     if reading.get("delimiter") in ("tab", r"\t"):
         reading["delimiter"] = "\t"
@@ -47,6 +52,11 @@ def correlation_stamp(options: Options) -> dict[str, Any] | None:
     return stamp if stamp and stamp["kind"] == "correlation" else None
 
 
+def refuse_correlation(options: Options) -> None:
+    if correlation_stamp(options):
+        raise InputError(f"{options['input']} is a correlation matrix already. Give the data.")
+
+
 def _lines(path: str) -> list[str]:
     try:
         lines = Path(path).read_text(encoding="utf-8-sig").splitlines()
@@ -57,6 +67,7 @@ def _lines(path: str) -> list[str]:
 
 def convert(options: Options) -> None:
     check_output(options, "data")
+    refuse_correlation(options)
     with tempfile.TemporaryDirectory(prefix="dask-npn-") as folder:
         data = open_input(options, folder)
         write_data(data, options["output"], overwrite=options.get("overwrite", False))
@@ -65,10 +76,11 @@ def convert(options: Options) -> None:
 
 def simulate(options: Options) -> None:
     check_output(options, "data")
-    names = {"samples": "n_samples", "variables": "n_variables", "seed": "random_state"}
-    given = {"seed": 0} | flags.SIMULATION.pick(options)
+    given = flags.SIMULATION.pick(options)
+    seed = given.pop("seed", 0)
     data = npn.simulate(
-        **{names.get(key, key): value for key, value in given.items()},
+        **given,
+        random_state=seed,
         target=options["output"],
         overwrite=options.get("overwrite", False),
     ).data

@@ -1,17 +1,14 @@
 """Exit codes, and one message for whatever ended a command."""
 
-import re
 import signal
 import traceback
 
-from dask_npn._cli.arguments import COMMANDS, Options
+from dask_npn._cli.advice import with_flags
+from dask_npn._cli.arguments import Options
 from dask_npn._cli.signals import Stopped
 from dask_npn._errors import InputError, ResourceError, SolverError
 
 SUCCESS, FAILURE, BAD_INPUT, FLAGGED = range(4)
-
-_CALL = re.compile(r"\b(?:read|select_variables)\(X, (\w+)=([^()]*)\)")
-_KEYWORD = re.compile(r"\b(\w+)=('[\w-]+')")
 
 
 class FlaggedError(Exception):
@@ -24,7 +21,7 @@ def check_strict(options: Options, facts: Options) -> None:
         raise FlaggedError(
             f"{network['n_flagged']:,} of {network['n_variables']:,} columns are flagged "
             f"({', '.join(counts)}), which --strict does not accept. The network is saved in "
-            f"{options['output']}, and its diagnostics name them."
+            f"{options['output']}, and `dask-npn report` shows its diagnostics."
         )
 
 
@@ -32,7 +29,7 @@ def explain(error: BaseException, options: Options) -> tuple[int, str]:
     if isinstance(error, KeyboardInterrupt):
         number = error.number if isinstance(error, Stopped) else signal.SIGINT
         advice = ""
-        if options.get("store"):
+        if options["command"] == "fit" and "store" in options:
             advice = " Finished work is in the store: run the same command again to resume."
         elif options["command"] == "fit":
             advice = " With --store, a stopped job can resume."
@@ -54,13 +51,7 @@ def explain(error: BaseException, options: Options) -> tuple[int, str]:
 
 def presentable(text: str, options: Options) -> str:
     """Drop credentials, and turn the library's advice on keywords into advice on flags."""
-    flags = {flag.key: flag.name for flag in COMMANDS[options["command"]].flags}
-
-    def as_flag(match: re.Match[str]) -> str:
-        value = match[2].strip("'")
-        return f"--{flags[match[1]]} {value}" if match[1] in flags else match[0]
-
-    return without_credentials(_KEYWORD.sub(as_flag, _CALL.sub(as_flag, text)))
+    return without_credentials(with_flags(text, options["command"]))
 
 
 def without_credentials(text: str) -> str:

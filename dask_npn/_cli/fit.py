@@ -11,9 +11,9 @@ from dask_npn._cli.compute import computing
 from dask_npn._cli.data import correlation_stamp, open_input
 from dask_npn._cli.info import about_network, show
 from dask_npn._cli.model import estimator, resampling
-from dask_npn._cli.targets import taken
+from dask_npn._cli.targets import check_store, is_occupied, taken
 from dask_npn._errors import InputError, StoreError
-from dask_npn._io.publish import check_target
+from dask_npn._execution.retry import persistently
 from dask_npn._network.network import Network
 
 logger = logging.getLogger(__name__)
@@ -34,6 +34,7 @@ def fit(options: Options) -> dict[str, Any]:
         network = None
     data = open_input(options)
     model._checked(data)  # before the wait for a cluster
+    check_store(options)
     with computing(options):
         if network is not None and not finished.has_same_data(network, model, data):
             _replaceable(options, "holds a network of other data or other variables")
@@ -43,7 +44,7 @@ def fit(options: Options) -> dict[str, Any]:
             return {"reused": True, "network": about_network(network)}
         network = npn.bootstrap(model, data, **resamples) if resamples else model.fit(data).network_
         try:
-            network.save(output, overwrite=overwrite)
+            persistently(lambda: network.save(output, overwrite=overwrite))
         except FileExistsError:
             # A requeued job can overlap with its first start.
             rival = npn.load(output)
@@ -78,11 +79,7 @@ def _with_stamp(options: Options) -> Options:
 
 def _existing(options: Options) -> Network | None:
     """The intact network at the output, if there is one. Refuses a place that is not ours."""
-    try:
-        check_target(options["output"], kind="network")
-    except FileExistsError:
-        if options.get("overwrite"):
-            check_target(options["output"], kind="network", overwrite=True)
+    if is_occupied(options, "network"):
         try:
             return npn.load(options["output"])
         except StoreError as error:

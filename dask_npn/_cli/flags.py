@@ -53,6 +53,9 @@ text = _kind("some text", str, bool)
 whole = _kind("a whole number from 0 on", int, lambda value: value >= 0)
 count = _kind("a whole number from 1 on", int, lambda value: value >= 1)
 number = _kind("a number from 0 on", float, lambda value: 0 <= value < math.inf)
+share = _kind("a share from 0 to 1", float, lambda value: 0 <= value <= 1)
+part = _kind("a share above 0 and below 1", float, lambda value: 0 < value < 1)
+instability = _kind("a number above 0, up to 0.5", float, lambda value: 0 < value <= 0.5)
 rule = _kind(
     "a positive number, auto, cv, stars or ebic",
     lambda word: word if word in ("auto", "cv", "stars", "ebic") else float(word),
@@ -90,8 +93,6 @@ def output(what: str, *more: Flag) -> Group:
 
 FIT_OUTPUT = output(
     "folder or URL of the network",
-    STORE,
-    JOB,
     Flag("strict", bool, "", "exit with 3 if any column is flagged"),
     Flag("summary", text, "FILE.json", "write how the run ended to this file"),
 )
@@ -109,7 +110,9 @@ ESTIMATOR = Group(
         Flag("max-degree", count, "N", "solve a column with more neighbours at a larger alpha"),
         Flag("threshold", number, "T", "CLIME: set smaller entries to zero"),
         Flag("project", bool, "", "graphical lasso: make the correlations positive definite"),
-        Flag("form", text, ("auto", "memory", "stored", "implicit"), "how to hold the matrix"),
+        Flag(
+            "form", text, ("auto", "memory", "stored", "implicit"), "how to hold the matrix (auto)"
+        ),
         Flag("batch-size", count, "N", "columns per task"),
         Flag("seed", whole, "S", "seed of folds and resamples (0)"),
     ),
@@ -122,7 +125,7 @@ SELECTOR = Group(
         Flag("n-alphas", count, "N", "the length of a default grid (20)"),
         Flag("n-folds", count, "N", "cv: folds (5)"),
         Flag("one-standard-error", bool, "", "cv: the largest alpha within one standard error"),
-        Flag("stars-threshold", number, "T", "stars: the most instability to accept"),
+        Flag("stars-threshold", instability, "T", "stars: the most instability to accept"),
         Flag("n-subsamples", count, "N", "stars: subsamples (20)"),
         Flag("subsample-size", count, "N", "stars: samples in each subsample"),
         Flag("gamma", number, "G", "ebic: more gives sparser graphs (0.5)"),
@@ -132,8 +135,8 @@ BOOTSTRAP = Group(
     "bootstrap",
     (
         Flag("bootstrap", whole, "N", "keep the edges that most of N resamples select (0: off)"),
-        Flag("bootstrap-threshold", number, "T", "the share that must select an edge (0.8)"),
-        Flag("bootstrap-subsample", number, "SHARE", "draw this share, without replacement"),
+        Flag("bootstrap-threshold", share, "SHARE", "the share that must select an edge (0.8)"),
+        Flag("bootstrap-subsample", part, "SHARE", "draw this share, without replacement"),
         Flag("bootstrap-retune", bool, "", "choose alpha again in each resample"),
     ),
 )
@@ -159,8 +162,8 @@ SELECTION = Group(
     (
         Flag("select", text, "NAME", "keep this variable", repeats=True),
         Flag("select-file", text, "FILE", "keep the variables named in this file, one per line"),
-        Flag("min-observed", number, "SHARE", "keep those observed in this share of samples"),
-        Flag("min-nonzero", number, "SHARE", "keep those not zero in this share of samples"),
+        Flag("min-observed", share, "SHARE", "keep those observed in this share of samples"),
+        Flag("min-nonzero", share, "SHARE", "keep those not zero in this share of samples"),
         Flag("most-variable", count, "N", "keep the N of largest variance"),
     ),
 )
@@ -184,8 +187,8 @@ SIMULATION = Group(
     "model",
     (
         Flag("model", text, "NAME", "chain, scale-free, 1 to 4, or 1b to 4b (chain)"),
-        Flag("samples", count, "N", "samples (300)"),
-        Flag("variables", count, "P", "variables (100)"),
+        Flag("n-samples", count, "N", "samples (300)"),
+        Flag("n-variables", count, "P", "variables (100)"),
         Flag("seed", whole, "S", "seed of the graph and the data (0)"),
         Flag("transform", bool, "", "apply increasing maps to the normal variables"),
         Flag("dtype", text, ("float64", "float32"), "the type of the values (float64)"),

@@ -6,6 +6,7 @@ from typing import Any
 from dask.utils import format_bytes
 
 import dask_npn as npn
+from dask_npn._cli.advice import with_flags
 from dask_npn._cli.arguments import Options
 from dask_npn._cli.data import open_input
 from dask_npn._cli.summary import as_json
@@ -17,7 +18,7 @@ from dask_npn._network.metadata import plain
 from dask_npn._network.network import Network
 
 _RECORDED = ("estimator", "alpha", "adaptive_alpha", "n_samples")
-_DETAILS = ("bootstrap", "parameters", "fingerprint", "versions", "warnings")
+_DETAILS = ("bootstrap", "parameters", "fingerprint", "versions")
 _CHECKPOINTS = {
     "ranks": "rank_blocks",
     "correlation-records": "correlation_blocks",
@@ -53,6 +54,7 @@ def about_network(network: Network) -> dict[str, Any]:
         "n_flagged": sum(count for status, count in statuses.items() if status != "optimal"),
         "statuses": statuses,
         **{key: network.metadata.get(key) for key in _DETAILS},
+        "warnings": [with_flags(text, "fit") for text in network.metadata.get("warnings", ())],
     }
 
 
@@ -78,4 +80,8 @@ def show(facts: dict[str, Any], options: Options, sizes: Collection[str]) -> Non
             value = ", ".join(f"{name}={item}" for name, item in value.items() if item is not None)
         for line in value if isinstance(value, list) else [value]:
             if line is not None:
-                print(f"{key:<{width}}  {format_bytes(line) if key in sizes else line}")
+                print(f"{key:<{width}}  {format_bytes(line) if key in sizes else _shown(line)}")
+
+
+def _shown(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)

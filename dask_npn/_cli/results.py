@@ -6,21 +6,20 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-import dask_npn as npn
 from dask_npn._cli.arguments import Options
-from dask_npn._cli.targets import taken
+from dask_npn._cli.targets import open_network, taken
 from dask_npn._io.locations import filesystem, storage_errors
 
 logger = logging.getLogger(__name__)
 
 
 def export(options: Options) -> None:
-    network, escape = npn.load(options["input"]), options.get("escape_formulas", True)
+    network, escape = open_network(options["input"]), options.get("escape_formulas", True)
     _write(options, lambda path: network.export(path, escape_formulas=escape))
 
 
 def report(options: Options) -> None:
-    network = npn.load(options["input"])
+    network = open_network(options["input"])
     page = {key: options[key] for key in ("title", "max_edges") if key in options}
     _write(options, lambda path: network.report(path, **page))
 

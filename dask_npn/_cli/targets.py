@@ -1,12 +1,20 @@
-"""What is at a path already."""
+"""What is at a path already. A wrong path is bad input; storage that fails is not."""
 
-from typing import Any
+import contextlib
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
 
+import dask_npn as npn
 from dask_npn._cli.arguments import Options
 from dask_npn._errors import InputError, StoreError
+from dask_npn._execution.checkpoints import open_store
+from dask_npn._execution.folder import Folder
 from dask_npn._execution.retry import persistently
 from dask_npn._io.locations import filesystem, storage_errors
 from dask_npn._io.publish import check_target, read_stamp
+
+if TYPE_CHECKING:
+    from dask_npn._network.network import Network
 
 
 def stamp_at(place: str) -> dict[str, Any] | None:
@@ -19,14 +27,66 @@ def stamp_at(place: str) -> dict[str, Any] | None:
         return None
 
 
-def check_output(options: Options, kind: str) -> None:
+def open_network(place: str) -> "Network":
     try:
-        check_target(options["output"], kind=kind, overwrite=options.get("overwrite", False))
-    except FileExistsError:
-        raise taken(options, f"already holds a {kind} store") from None
+        return npn.load(place)
+    except StoreError as error:
+        if _is_no_network(place):
+            raise InputError(
+                f"There is no network at {place}. Give the output of `dask-npn fit`."
+            ) from error
+        raise
+
+
+def _is_no_network(place: str) -> bool:
+    """False for a damaged network, and where the storage does not answer."""
+    if stamp := stamp_at(place):
+        return stamp["kind"] != "network"
+    fs, path = filesystem(place)
+    try:
+        fs.info(f"{path.rstrip('/')}/precision_diagonal")
+    except Exception as error:
+        return isinstance(error, FileNotFoundError | NotADirectoryError)
+    return False
+
+
+def is_occupied(options: Options, kind: str) -> bool:
+    """Whether the output holds a store of this kind. Refuses a place that could never take one."""
+
+    def check(overwrite: bool) -> None:
+        with _refusals():
+            persistently(lambda: check_target(options["output"], kind=kind, overwrite=overwrite))
+
+    with contextlib.suppress(FileExistsError):
+        check(False)
+        return False
+    if options.get("overwrite"):
+        check(True)
+    return True
+
+
+def check_output(options: Options, kind: str) -> None:
+    if is_occupied(options, kind) and not options.get("overwrite"):
+        raise taken(options, f"already holds a {kind} store")
+
+
+def check_store(options: Options) -> None:
+    if "store" in options:
+        with _refusals():
+            open_store(Folder.at(options["store"]))
 
 
 def taken(options: Options, reason: str) -> InputError:
     return InputError(
         f"{options['output']} {reason}. Choose another output, or replace it with --overwrite."
     )
+
+
+@contextlib.contextmanager
+def _refusals() -> Iterator[None]:
+    try:
+        yield
+    except StoreError as error:
+        if error.__context__ is None or isinstance(error.__context__, NotADirectoryError):
+            raise InputError(str(error)) from error
+        raise

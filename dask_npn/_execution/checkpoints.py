@@ -2,6 +2,7 @@
 
 Everything is named by a hash of what it was made from, and written in one atomic step. So
 other data or parameters never meet old pieces, and jobs can share a store without locks.
+docs/formats.md describes the files.
 """
 
 import hashlib
@@ -24,6 +25,7 @@ Record = dict[str, np.ndarray]
 
 FORMAT_VERSION = 1
 _KIND = "checkpoints"
+_MARKER = f"{_KIND}-v{FORMAT_VERSION}"
 
 
 def key_of(*parts: object) -> str:
@@ -42,28 +44,37 @@ def open_store(folder: Folder) -> None:
     """Claim a new or empty folder, or check that a used one is a store that we can read."""
     # Listing comes first, since another job may be creating the store just now.
     others = [name for name in folder.names() if not name.startswith(PARTIAL)]
-    stamp = {"kind": _KIND, "format_version": FORMAT_VERSION}
-    try:
-        found = json.loads(folder.get("zarr.json") or b"")["attributes"]["dask_npn"]
-        kind, version = found["kind"], found["format_version"]
-    except (ValueError, KeyError, TypeError):
-        # The spare copy tells a store with a damaged stamp from somebody else's folder.
-        if others and f"{_KIND}-v{FORMAT_VERSION}" not in others:
+    stamp = _stamp_of(folder)
+    if stamp is None:
+        # The marker tells a store with a damaged stamp from somebody else's folder.
+        if others and _MARKER not in others:
             raise StoreError(
                 f"The store {folder} is not empty and was not made by dask_npn. Give a new or "
                 "empty folder."
-            ) from None
-        group = {"zarr_format": 3, "node_type": "group", "attributes": {"dask_npn": stamp}}
-        folder.put(f"{_KIND}-v{FORMAT_VERSION}", b"")
+            )
+        attributes = {"dask_npn": {"kind": _KIND, "format_version": FORMAT_VERSION}}
+        group = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+        folder.put(_MARKER, b"")
         folder.put("zarr.json", json.dumps(group).encode())
-        return
-    if kind != _KIND:
-        raise StoreError(f"{folder} holds a saved {kind}, not checkpoints. Give another `store`.")
-    if version != FORMAT_VERSION:
+    elif stamp[0] != _KIND:
         raise StoreError(
-            f"The store {folder} has format {version}, and this release knows format "
+            f"{folder} is a {stamp[0]} store, not a store of checkpoints. Give another `store`."
+        )
+    elif stamp[1] != FORMAT_VERSION:
+        raise StoreError(
+            f"The store {folder} has format {stamp[1]}, and this release knows format "
             f"{FORMAT_VERSION}. Upgrade dask-npn, or give another `store`."
         )
+    folder.remove_abandoned_files()
+
+
+def _stamp_of(folder: Folder) -> tuple[object, object] | None:
+    """The kind and the format version."""
+    try:
+        stamp = json.loads(folder.get("zarr.json") or b"")["attributes"]["dask_npn"]
+        return stamp["kind"], stamp["format_version"]
+    except (ValueError, KeyError, TypeError):
+        return None
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import time
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from dask_npn._io.locations import Location, filesystem, is_local, redact, stora
 _Result = TypeVar("_Result")
 
 PARTIAL = ".partial-"
+_ABANDONED_SECONDS = 86400
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Folder:
             except FileNotFoundError:
                 return []
             if path in entries and fs.isfile(path):
-                raise NotADirectoryError("it is a file")
+                raise NotADirectoryError("it is a file, and a folder is needed")
             return [entry.rpartition("/")[2] for entry in entries if entry != path]
 
         return self._try("list", "", listed)
@@ -107,6 +109,14 @@ class Folder:
                 raise
 
         self._try("write", name, write)
+
+    def remove_abandoned_files(self) -> None:
+        """Remove what killed jobs were writing. A recent file could be a living job's."""
+        for top, _, names in os.walk(self.url) if self.is_local else ():
+            for path in (os.path.join(top, name) for name in names if name.startswith(PARTIAL)):
+                with contextlib.suppress(OSError):
+                    if time.time() - os.path.getmtime(path) > _ABANDONED_SECONDS:
+                        os.unlink(path)
 
     def remove(self) -> None:
         def removed(fs: Any, path: str) -> None:

@@ -5,12 +5,19 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
+from dask_npn._errors import StoreError
 from dask_npn._io.locations import is_disk_full
 
 _Result = TypeVar("_Result")
 
 PAUSES = (0.05, 0.2, 0.5, 1.0, 2.0)
-_LASTING = (FileNotFoundError, NotADirectoryError, IsADirectoryError, PermissionError)
+_LASTING = (
+    FileExistsError,
+    FileNotFoundError,
+    IsADirectoryError,
+    NotADirectoryError,
+    PermissionError,
+)
 
 
 def persistently(action: Callable[[], _Result]) -> _Result:
@@ -18,7 +25,15 @@ def persistently(action: Callable[[], _Result]) -> _Result:
         try:
             return action()
         except OSError as error:
-            if isinstance(error, _LASTING) or is_disk_full(error) or error.errno == errno.EROFS:
+            if _is_lasting(error):
                 raise
         time.sleep(pause)
     return action()
+
+
+def _is_lasting(error: BaseException | None) -> bool:
+    while isinstance(error, StoreError):
+        error = error.__context__  # None if it is a verdict of ours, and not the storage's fault
+    if isinstance(error, OSError):
+        return isinstance(error, _LASTING) or is_disk_full(error) or error.errno == errno.EROFS
+    return error is None

@@ -17,11 +17,14 @@ import dask
 
 from dask_npn._errors import StoreError
 from dask_npn._execution.folder import Folder
+from dask_npn._execution.retry import persistently
 from dask_npn._io.locations import storage_errors
 
 logger = logging.getLogger(__name__)
 
-_NAME = re.compile(r"dask-npn-scratch-(?P<host>[0-9a-f]{8})-(?P<time>\d+)-[0-9a-f]{32}")
+_NAME = re.compile(
+    r"dask-npn-scratch-(?P<host>[0-9a-f]{8})-(?P<time>\d+)-[0-9a-f]{32}(?P<unlocked>\.new)?"
+)
 _ABANDONED_SECONDS = 30 * 86400  # where no lock can tell whether the owner lives
 
 
@@ -48,9 +51,10 @@ class Scratch:
         if parent.is_local:
             with storage_errors("make a scratch folder in", parent.url):
                 # The folder gets its name once it is locked, or another job could sweep it.
-                os.makedirs(self.folder.url + ".new")
-                lock = _lock(self.folder.url + ".new")
-                os.rename(self.folder.url + ".new", self.folder.url)
+                new = self.folder.url + ".new"
+                persistently(lambda: os.makedirs(new, exist_ok=True))
+                lock = _lock(new)
+                persistently(lambda: os.rename(new, self.folder.url))
         self.close = weakref.finalize(self, _discard, self.folder, lock)
         sweep(parent)
 
@@ -64,7 +68,7 @@ def sweep(parent: Folder) -> None:
     with contextlib.suppress(StoreError):
         for match in filter(None, map(_NAME.fullmatch, parent.names())):
             folder, ours = parent / match.string, parent.is_local and match["host"] == _host()
-            lock = _lock(folder.url) if ours else None
+            lock = _lock(folder.url) if ours and not match["unlocked"] else None
             if lock is not None or time.time() - int(match["time"]) > _ABANDONED_SECONDS:
                 _discard(folder, lock)
 
@@ -80,7 +84,7 @@ def _lock(path: str) -> int | None:
     import fcntl
 
     with contextlib.suppress(OSError):
-        descriptor = os.open(path, os.O_RDONLY)
+        descriptor = persistently(lambda: os.open(path, os.O_RDONLY))
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except OSError:

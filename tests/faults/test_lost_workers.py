@@ -11,7 +11,7 @@ import dask_npn as npn
 BOOTSTRAP = ("--bootstrap", 3, "--bootstrap-threshold", 0.5)
 # The task that is fatal, which of its kind, the job's flags, and how the job is set up.
 STAGES = {
-    "rechunking": ("npn-write-transposed", 2, (), {}),
+    "rechunking": ("npn-write-transposed", 1, (), {}),
     "ranking to the store": ("npn-score-to-file", 2, (), {}),
     "ranking in memory": ("npn-score-block", 2, (), {"store": False}),
     "joining ranks": ("npn-join", 1, (), {"store": False}),
