@@ -19,7 +19,7 @@ services:
     <<: *common
     restart: unless-stopped
     command: >-
-      dask scheduler --protocol tls --port 8786 --dashboard-address 127.0.0.1:8787
+      dask scheduler --host scheduler --port 8786 --protocol tls --dashboard-address 127.0.0.1:8787
       --tls-ca-file /tls/ca.pem --tls-cert /tls/cert.pem --tls-key /tls/key.pem
 
   worker:

@@ -131,12 +131,14 @@ spec:
           args:
             - dask
             - scheduler
-            - --protocol=tls
+            - --host=$(POD_IP)
             - --port=8786
+            - --protocol=tls
             - --dashboard-address=127.0.0.1:8787
             - --tls-ca-file=/tls/ca.pem
             - --tls-cert=/tls/cert.pem
             - --tls-key=/tls/key.pem
+          env: [{ name: POD_IP, valueFrom: { fieldRef: { fieldPath: status.podIP } } }]
           ports: [{ containerPort: 8786 }]
           resources:
             requests: { cpu: 500m, memory: 2Gi }

@@ -40,3 +40,23 @@ same_edges() {
 
 batches() { find "$1/columns" -name '*.npz' 2>/dev/null | wc -l; }
 has_more_batches() { (($(batches "$1") > $2)); }
+
+# A network that exists only in this script's namespaces and has no route out.
+add_switch() {
+    ip link add switch up type bridge
+    ip address add 192.0.2.254/24 dev switch
+}
+add_host() {
+    ip netns add "$1"
+    ip link add "$1" master switch up type veth peer name eth0 netns "$1"
+    ip -n "$1" address add "$2/24" dev eth0
+    ip -n "$1" link set eth0 up
+    ip -n "$1" link set lo up
+}
+
+use_s3_at() {
+    unset "${!AWS_@}" {http,https,all}_proxy {HTTP,HTTPS,ALL}_PROXY
+    export AWS_ENDPOINT_URL=http://$1:9000 AWS_DEFAULT_REGION=us-east-1
+    export AWS_ACCESS_KEY_ID=dummy-key-id AWS_SECRET_ACCESS_KEY=dummy-secret-key
+    export AWS_EC2_METADATA_DISABLED=true
+}

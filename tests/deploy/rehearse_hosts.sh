@@ -5,16 +5,11 @@
 # shellcheck source-path=SCRIPTDIR
 source "$(dirname "$0")/rehearsal.sh"
 
-ip link add switch type bridge
-ip link set switch up
+add_switch
 declare -A address=([scheduler]=1 [worker1]=2 [worker2]=3 [storage]=4 [client]=5) holder
 on() { nsenter --target "${holder[$1]}" --net --mount --uts --wdns=/mnt "${@:2}"; }
 for host in "${!address[@]}"; do
-    ip netns add "$host"
-    ip link add "$host" master switch up type veth peer name eth0 netns "$host"
-    ip -n "$host" address add "192.0.2.${address[$host]}/24" dev eth0
-    ip -n "$host" link set eth0 up
-    ip -n "$host" link set lo up
+    add_host "$host" "192.0.2.${address[$host]}"
     # The last mount hides this script's folder, and with it the data.
     ip netns exec "$host" unshare --mount --uts sh -ec "
         hostname $host; mount -t tmpfs tmpfs /mnt; mkdir /mnt/tmp; cp -r tls /mnt
@@ -23,10 +18,8 @@ for host in "${!address[@]}"; do
     holder[$host]=$!
     await test -e "/run/$host"
 done
-ip address add 192.0.2.254/24 dev switch
-export TMPDIR=/mnt/tmp AWS_ENDPOINT_URL=http://192.0.2.4:9000 AWS_DEFAULT_REGION=us-east-1
-export AWS_ACCESS_KEY_ID=dummy-key-id AWS_SECRET_ACCESS_KEY=dummy-secret-key
-export AWS_EC2_METADATA_DISABLED=true
+use_s3_at 192.0.2.4
+export TMPDIR=/mnt/tmp
 
 tls=(--tls-ca-file tls/ca.pem --tls-cert tls/cert.pem --tls-key tls/key.pem)
 on storage moto_server --host 192.0.2.4 --port 9000 >storage.log 2>&1 &
