@@ -1,6 +1,8 @@
 """Alphas that need no tuning, and the grids over which selectors look."""
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -32,7 +34,7 @@ def chance_correlation(data: Data) -> float:
 
 def default_alpha(data: Data, method: Method) -> float:
     chance = chance_correlation(data)
-    kind = method.kind if isinstance(method, Nodewise) else None
+    kind = _kind(method)
     if kind == CLIME:
         # CLIME links pairs above alpha / (1 - alpha), and so none from alpha = 1/2 on.
         return max(min(chance, 0.45), chance / (1 + chance))
@@ -48,44 +50,81 @@ def default_adaptive_alpha(data: Data) -> float:
     return chance_correlation(data) / min(_MARGIN, data.n_samples)
 
 
+def short_of_cliff(data: Data, method: Method, alpha: float) -> float:
+    """`alpha`, or the lower end of the default grid if a pilot at `alpha` is far denser.
+
+    Only CLIME needs this: on strongly correlated data its cliff lies above the chance correlation.
+    """
+    if _kind(method) != CLIME:
+        return alpha
+    if _ask(data, CLIME, _at, alpha)["degree"].item() <= 2 * _affordable_degree(data):
+        return alpha
+    return max(alpha, float(alpha_grid(data, method, 2, 1.0)[-1]))
+
+
 def alpha_grid(data: Data, method: Method, length: int, share: float) -> np.ndarray:
     """From where a pilot sample of columns is empty to where it nears the cost cliff.
 
     `share` is the part of the samples that each fit will see. Fewer samples move the cliff up.
     """
-    usable, n = np.flatnonzero(data.census.usable), data.n_samples
-    picks = np.linspace(0, len(usable) - 1, min(_PILOT_COLUMNS, len(usable))).round().astype(int)
-    degree = min(100 * len(usable) ** -0.2, n / 4)
     # The graphical lasso at alpha has about the neighbours of the lasso at twice that.
     kind, scale = (method.kind, 1) if isinstance(method, Nodewise) else (LASSO, 2)
-    pilot = Nodewise(kind, "parametric", math.ceil(4 * degree))
     lowest = chance_correlation(data) / 24 * (2 if kind == LASSO else 1)
-    task = (usable[picks], pilot, n, degree, lowest)
-    records = data.job.records("pilots", lambda: key_of(data.key, *task))
-    found = dict(data.job.resume("Pilot", records, _pilot, lambda: (data.matrix,), {"0": task}))
-    top, bottom = found["0"]["ends"] / scale
-    return np.geomspace(top, min(bottom / math.sqrt(share), 0.8 * top), length)
+    top, bottom = _ask(data, kind, _ends, _affordable_degree(data), lowest)["ends"] / scale
+    return np.geomspace(top, min(bottom / math.sqrt(share), _PILOT_STEP * top), length)
 
 
-def adaptive_grid(data: Data, alpha: float, length: int) -> np.ndarray:
+def adaptive_grid(data: Data, method: Method, alpha: float, length: int) -> np.ndarray:
     """Below alpha / n the second stage would outgrow the first, whose weights outside are n."""
-    return np.geomspace(0.5, min(alpha / data.n_samples, 0.05), length)
+    top = 0.5
+    if _kind(method) == CLIME:  # its coefficients, unlike a regression's, grow with the diagonal
+        top *= max(_ask(data, CLIME, _at, alpha)["diagonal"].item(), 1)
+    return np.geomspace(top, min(alpha / data.n_samples, top / 2), length)
 
 
-def _pilot(
+def _kind(method: Method) -> int | None:
+    return method.kind if isinstance(method, Nodewise) else None
+
+
+def _affordable_degree(data: Data) -> float:
+    """The mean degree at which grids end: 40 at p=100, and 10 at p=100,000."""
+    return min(100 * float(data.census.usable.sum()) ** -0.2, data.n_samples / 4)
+
+
+def _ask(data: Data, kind: int, question: Callable[..., Record], *options: float) -> Record:
+    """Run `question` on a few evenly spaced columns, where the matrix is."""
+    usable = np.flatnonzero(data.census.usable)
+    picks = np.linspace(0, len(usable) - 1, min(_PILOT_COLUMNS, len(usable))).round().astype(int)
+    pilot = Nodewise(kind, "parametric", math.ceil(4 * _affordable_degree(data)))
+    task = (usable[picks], pilot, data.n_samples, *options)
+    records = data.job.records("pilots", lambda: key_of(data.key, question.__name__, *task))
+    found = data.job.resume("Pilot", records, question, lambda: (data.matrix,), {"0": task})
+    return dict(found)["0"]
+
+
+def _at(
+    R: CorrelationMatrix, variables: np.ndarray, pilot: Nodewise, n: int, alpha: float
+) -> Record:
+    columns = replace(pilot, alphas=(alpha,)).solve(R, variables, n, interrupt)
+    degrees = np.where(columns.figures["capped"], pilot.max_degree, columns.degrees)
+    return {
+        "degree": degrees.mean(axis=1),
+        "diagonal": np.median(columns.figures["diagonal"], axis=1),
+    }
+
+
+def _ends(
     R: CorrelationMatrix,
     variables: np.ndarray,
     pilot: Nodewise,
     n: int,
-    degree: float,
+    affordable: float,
     lowest: float,
 ) -> Record:
     top = bottom = {CLIME: 0.5, LASSO: 2.0}.get(pilot.kind, 1.0)
     while (alpha := bottom * _PILOT_STEP) > lowest:
-        step = Nodewise(pilot.kind, pilot.solver, pilot.max_degree, (alpha,))
-        columns = step.solve(R, variables, n, interrupt)
-        mean = np.where(columns.figures["capped"], pilot.max_degree, columns.degrees).mean()
-        if mean > degree:
+        degree = _at(R, variables, pilot, n, alpha)["degree"].item()
+        if degree > affordable:
             break
-        top, bottom = alpha if mean == 0 else top, alpha
+        top, bottom = alpha if degree == 0 else top, alpha
     return {"ends": np.array([top, bottom])}

@@ -63,7 +63,7 @@ class Recipe:
         choice.alpha = settle(
             "alpha",
             self.alpha,
-            lambda: defaults.default_alpha(data, method),
+            lambda: self._default_alpha(data, choice),
             lambda rule: defaults.alpha_grid(data, method, rule.n_alphas, rule._fit_size(n) / n),
             estimate.at,
         )
@@ -72,10 +72,21 @@ class Recipe:
                 "adaptive_alpha",
                 self.adaptive_alpha,
                 lambda: defaults.default_adaptive_alpha(data),
-                lambda rule: defaults.adaptive_grid(data, choice.alpha, rule.n_alphas),
+                lambda rule: defaults.adaptive_grid(data, method, choice.alpha, rule.n_alphas),
                 lambda values: estimate.at([choice.alpha], values),
             )
         return choice
+
+    def _default_alpha(self, data: Data, choice: Choice) -> float:
+        usual = defaults.default_alpha(data, self.estimate.method)
+        alpha = defaults.short_of_cliff(data, self.estimate.method, usual)
+        if alpha > usual:
+            choice.warnings.append(
+                f"alpha='auto' was raised from {usual:.4g} to {alpha:.4g}, because CLIME's columns "
+                "grow dense and slow below that. Strong correlations cause this, and "
+                "AdaptiveDantzig suits them better. A number given as alpha is used as it is."
+            )
+        return alpha
 
     def _select(
         self,
