@@ -4,39 +4,28 @@ Both get the same adjusted Spearman matrix and one thread, and are timed in CPU 
 glassoFast's threshold is tightened tenfold at a time until it is as accurate as ours must be.
 """
 
-import argparse
-import multiprocessing
-import os
-import resource
-import shutil
-import subprocess
 import sys
 import tempfile
 import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-import dask
 import numpy as np
-import pandas as pd
-from scipy import stats
-from threadpoolctl import threadpool_limits
+from _measure import (
+    adjusted_spearman,
+    arguments,
+    has_peer,
+    in_new_process,
+    leukemia,
+    one_thread,
+    peak_memory,
+    run_peer,
+)
 
 import dask_npn as npn
 
-HERE = Path(__file__).resolve().parent
-DATA = Path(os.environ.get("DASK_NPN_DATA", HERE.parents[1] / "shared" / "data"))
-LEUKEMIA = DATA / "all_leukemia.csv.gz"
 ACCURACY = 1e-6
 # Runs shorter than this many seconds are repeated, and the best counts.
 SHORT = 3.0
-
-
-def adjusted_spearman(X: np.ndarray) -> np.ndarray:
-    half = np.sin(np.pi / 6 * np.corrcoef(stats.rankdata(X, axis=0), rowvar=False))
-    R = half + half.T
-    np.fill_diagonal(R, 1.0)
-    return R
 
 
 def violation(R: np.ndarray, alpha: float, precision: np.ndarray) -> float:
@@ -57,20 +46,8 @@ def glassofast(R: np.ndarray, alpha: float, threshold: float) -> tuple[float, np
     with tempfile.TemporaryDirectory() as folder:
         given, found = Path(folder, "R"), Path(folder, "precision")
         R.tofile(given)
-        command = ["Rscript", HERE / "graphical_lasso.R", given, len(R), alpha, threshold, found]
-        seconds = subprocess.check_output(
-            [str(part) for part in command],
-            env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
-        )
-        return float(seconds), np.fromfile(found).reshape(R.shape)
-
-
-def has_glassofast() -> bool:
-    command = ["Rscript", "-e", "library(glassoFast)"]
-    return (
-        bool(shutil.which("Rscript"))
-        and not subprocess.run(command, capture_output=True).returncode
-    )
+        (seconds,) = run_peer("glassoFast", given, len(R), alpha, threshold, found)
+        return seconds, np.fromfile(found).reshape(R.shape)
 
 
 def compare(name: str, X: np.ndarray, alpha: float, peer: bool, repeats: int) -> None:
@@ -95,15 +72,6 @@ def compare(name: str, X: np.ndarray, alpha: float, peer: bool, repeats: int) ->
             break
 
 
-def peak_memory() -> int:
-    """This process's largest resident size in bytes."""
-    status = Path("/proc/self/status")
-    if status.exists():
-        # On Linux, ru_maxrss starts from the parent's peak.
-        return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-
-
 def whole_fit(X: np.ndarray) -> str:
     began = time.process_time()
     model = npn.GraphicalLasso(0.8, memory="2GB").fit(X)
@@ -114,25 +82,17 @@ def whole_fit(X: np.ndarray) -> str:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--toy", action="store_true", help="small sizes, to check that it runs")
-    toy = parser.parse_args().toy
+    toy = arguments(__doc__).toy
     p, repeats = (150, 1) if toy else (2000, 5)
-    peer = has_glassofast()
-    if not peer:
-        print("No Rscript with glassoFast on PATH: timing dask_npn alone.")
-    with threadpool_limits(1), dask.config.set(num_workers=1):
+    peer = has_peer("glassoFast")
+    with one_thread():
         simulated = npn.simulate("2", 300, p, random_state=0).data.to_numpy()
         compare("Model 2", simulated, 0.2, peer, repeats)
-        if not LEUKEMIA.exists():
-            print("all_leukemia is absent: set DASK_NPN_DATA to the folder of the public data.")
+        if (X := leukemia(toy)) is None:
             return
-        X = pd.read_csv(LEUKEMIA, index_col=0, low_memory=False).to_numpy()
         compare("all_leukemia", X[:, :p], 0.5, peer, repeats)
-    X = X[:, :500] if toy else X
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-        print(f"all_leukemia, p={X.shape[1]:,}, alpha=0.8, from the data, in a new process")
-        print(" ", fresh.submit(whole_fit, X).result())
+    print(f"all_leukemia, p={X.shape[1]:,}, alpha=0.8, from the data, in a new process")
+    print(" ", in_new_process(whole_fit, X))
 
 
 if __name__ == "__main__":

@@ -1,17 +1,13 @@
-"""Kendall's and pairwise-complete correlations against pandas, in CPU seconds on one thread.
+"""Correlation matrices against SciPy and pandas, in CPU seconds on one thread.
 
 pandas visits each pair of variables in turn, so it is timed on the first columns only and
-scaled by the number of pairs. The two results must agree on those columns.
+scaled by the number of pairs. The results must agree.
 """
 
-import argparse
-import time
-from collections.abc import Callable
-
-import dask
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
+from _measure import arguments, best_of, one_thread
+from scipy import stats
 
 import dask_npn as npn
 
@@ -28,13 +24,15 @@ CASES = [
 ]
 
 
-def best_of(repeats: int, run: Callable[[], np.ndarray]) -> tuple[float, np.ndarray]:
-    seconds = []
-    for _ in range(repeats):
-        began = time.process_time()
-        result = run()
-        seconds.append(time.process_time() - began)
-    return min(seconds), result
+def spearman(n: int, p: int) -> None:
+    X = np.random.default_rng(0).normal(size=(n, p))
+    ours, found = best_of(5, lambda: npn.correlation(X).to_numpy())
+    theirs, expected = best_of(2, lambda: stats.spearmanr(X).statistic)
+    np.testing.assert_allclose(found, ADJUSTMENTS["spearman"](expected), atol=1e-10)
+    print(
+        f"spearman, n={n}, p={p:,}: dask_npn {ours:.3f} s, SciPy {theirs:.2f} s, "
+        f"{theirs / ours:.1f} times faster"
+    )
 
 
 def compare(method: str, n: int, p: int, missing: float, sample: int) -> None:
@@ -51,14 +49,9 @@ def compare(method: str, n: int, p: int, missing: float, sample: int) -> None:
     )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--toy", action="store_true", help="small sizes, to check that it runs")
-    shrink = 10 if parser.parse_args().toy else 1
-    with threadpool_limits(1), dask.config.set(num_workers=1):
+if __name__ == "__main__":
+    shrink = 10 if arguments(__doc__).toy else 1
+    with one_thread():
+        spearman(500, 5000 // shrink)
         for method, n, p, missing, sample in CASES:
             compare(method, n, p // shrink, missing, sample // shrink)
-
-
-if __name__ == "__main__":
-    main()

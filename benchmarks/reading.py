@@ -1,19 +1,11 @@
-"""Reading text takes time linear in its size, and converting takes bounded memory.
+"""Reading text takes time linear in its size, and converting takes bounded memory."""
 
-python benchmarks/reading.py [--toy]
-"""
-
-import argparse
-import multiprocessing
-import resource
-import sys
 import tempfile
-import time
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from _measure import arguments, best_of, in_new_process, peak_memory
 
 import dask_npn as npn
 
@@ -28,12 +20,6 @@ def write_table(path, rows, columns):
             file.write(f"s{row},{lines[row % 20]}\n")
 
 
-def seconds(function, *arguments, **options):
-    start = time.process_time()
-    function(*arguments, **options)
-    return time.process_time() - start
-
-
 def show_time(folder, longest, breadth):
     path = folder / "table.csv"
     write_table(path, 3, 3)
@@ -46,8 +32,8 @@ def show_time(folder, longest, breadth):
         for length in (longest // 4, longest // 2, longest):
             rows, columns = (breadth, length) if wide else (length, breadth)
             write_table(path, rows, columns)
-            ours = min(seconds(npn.read, path) for _ in range(2))
-            theirs = seconds(pd.read_csv, path, index_col=0)
+            ours = best_of(2, lambda: npn.read(path))[0]
+            theirs = best_of(1, lambda: pd.read_csv(path, index_col=0))[0]
             costs.append(1e9 * ours / (rows * columns))
             print(
                 f"{rows:8,} {columns:8,} {ours:8.2f} {costs[-1]:8.0f} {theirs:10.2f} "
@@ -56,18 +42,11 @@ def show_time(folder, longest, breadth):
         print(f"Time per cell at four times the size: {costs[-1] / costs[0]:.2f} (linear: 1)\n")
 
 
-def peak_bytes():
-    status = Path("/proc/self/status")
-    if status.exists():  # on Linux, getrusage starts from the parent's peak
-        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (sys.platform == "darwin" or 1024)
-
-
 def measure_convert(source, target):
     npn.convert(np.eye(2), target, overwrite=True)
-    before = peak_bytes()
-    elapsed = seconds(npn.convert, source, target, overwrite=True)
-    return elapsed, before, peak_bytes()
+    before = peak_memory()
+    elapsed, _ = best_of(1, lambda: npn.convert(source, target, overwrite=True))
+    return elapsed, before, peak_memory()
 
 
 def show_memory(folder, heights, columns):
@@ -76,9 +55,8 @@ def show_memory(folder, heights, columns):
     )
     for rows in heights:
         write_table(folder / "table.csv", rows, columns)
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
-            job = fresh.submit(measure_convert, folder / "table.csv", folder / "table.zarr")
-            elapsed, before, peak = job.result()
+        places = folder / "table.csv", folder / "table.zarr"
+        elapsed, before, peak = in_new_process(measure_convert, *places)
         print(
             f"{f'{rows:,} x {columns:,}':>18} {8e-6 * rows * columns:11,.0f} {elapsed:8.1f} "
             f"{peak / 1e6:9.0f} {(peak - before) / 1e6:14.0f}"
@@ -86,9 +64,7 @@ def show_memory(folder, heights, columns):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--toy", action="store_true", help="small sizes, to check that it runs")
-    toy = parser.parse_args().toy
+    toy = arguments(__doc__).toy
     with tempfile.TemporaryDirectory() as name:
         show_time(Path(name), *((2_000, 10) if toy else (100_000, 100)))
         show_memory(Path(name), *(([100], 1_000) if toy else ([1_000, 4_000, 10_000], 20_000)))

@@ -1,0 +1,150 @@
+"""Whole fits on one thread against dense LPs and R's peers, and paths against single fits.
+
+Times are CPU seconds, the best of several runs, with compiled code already loaded. Ours include
+ranking and correlating. Dense LPs are timed on a sample of columns, whose optima must equal ours.
+"""
+
+import tempfile
+import warnings
+from pathlib import Path
+
+import highspy
+import numpy as np
+from _measure import (
+    adjusted_spearman,
+    arguments,
+    best_of,
+    has_peer,
+    in_new_process,
+    leukemia,
+    one_thread,
+    peak_memory,
+    run_peer,
+)
+from scipy import optimize, sparse
+
+import dask_npn as npn
+
+
+def model_2(toy):
+    return npn.simulate("2", 300, 50 if toy else 1000, random_state=0).data.to_numpy()
+
+
+def by_linprog(R, b, alpha):
+    constraints = np.block([[R, -R], [-R, R]]), np.concatenate([alpha + b, alpha - b])
+    return optimize.linprog(np.ones(2 * len(R)), *constraints).fun
+
+
+def by_highspy(R, b, alpha):
+    """The p x 2p model with ranged rows."""
+    highs, p, A = highspy.Highs(), len(R), sparse.csr_array(np.hstack([R, -R]))
+    for name, value in {"output_flag": False, "presolve": "off", "threads": 1}.items():
+        highs.setOptionValue(name, value)
+    highs.addVars(2 * p, np.zeros(2 * p), np.full(2 * p, np.inf))
+    highs.changeColsCost(2 * p, np.arange(2 * p), np.ones(2 * p))
+    highs.addRows(p, b - alpha, b + alpha, A.nnz, A.indptr[:-1], A.indices, A.data)
+    highs.run()
+    return highs.getObjectiveValue()
+
+
+def dense(solve, R, model, sample):
+    """The seconds that `solve` would take for all columns."""
+    picks = np.linspace(0, len(R) - 1, sample + 2)[1:-1].astype(int)
+    units = np.eye(len(R))[picks]
+    seconds, optima = best_of(1, lambda: [solve(R, b, model.alpha_) for b in units])
+    np.testing.assert_allclose(abs(model.coef_).sum(axis=0)[picks], optima, rtol=1e-6)
+    return seconds * len(R) / sample
+
+
+def compare(peer, theirs, ours):
+    ratios = ", ".join(f"{theirs / seconds:,.0f} x {name}" for name, seconds in ours.items())
+    print(f"  {peer}: {theirs:,.1f} s, which is {ratios}")
+
+
+def clime(toy):
+    X, ours = model_2(toy), {}
+    R = adjusted_spearman(X)
+    print(f"CLIME, Model 2, n=300, p={len(R):,}, alpha=0.2")
+    for solver in ("auto", "parametric"):
+        model = npn.CLIME(0.2, solver=solver)
+        ours[solver], _ = best_of(2 if toy else 15, lambda model=model: model.fit(X))
+        print(f"  solver={solver!r}: {ours[solver]:.3f} s")
+    compare("linprog", dense(by_linprog, R, model, 8), ours)
+    if has_peer("fastclime"):
+        with tempfile.TemporaryDirectory() as folder:
+            R.tofile(path := Path(folder, "R"))
+            seconds, norm = run_peer("fastclime", path, len(R), 0.2, 50)
+        np.testing.assert_allclose(abs(model.coef_).sum(), norm, rtol=1e-4)
+        compare("fastclime, given R", seconds, ours)
+
+
+def cliff(toy):
+    X = model_2(toy)
+    npn.CLIME(0.1).fit(X[:, :50])
+    seconds, model = best_of(1, lambda: npn.CLIME(0.1).fit(X))
+    print(
+        f"CLIME, Model 2, alpha=0.1: {seconds:.1f} s, {model.coef_.nnz / X.shape[1]:.0f} non-zeros "
+        f"per column, peak memory so far {peak_memory() / 1e9:.2f} GB"
+    )
+    compare("highspy", dense(by_highspy, adjusted_spearman(X), model, 20), {"auto": seconds})
+
+
+def fit_alone(X):
+    with one_thread():
+        seconds, model = best_of(3, lambda: npn.Dantzig(0.38).fit(X))
+    return seconds, peak_memory(), model.network_.n_edges
+
+
+def transcriptome(toy):
+    if (X := leukemia(toy)) is None:
+        return
+    seconds, peak, edges = in_new_process(fit_alone, X)
+    print(
+        f"Dantzig, all_leukemia, alpha=0.38: {seconds:.1f} s, {peak / 1e9:.2f} GB, {edges:,} edges"
+    )
+    if has_peer("huge"):
+        with tempfile.TemporaryDirectory() as folder:
+            X.T.tofile(path := Path(folder, "X"))
+            theirs, their_peak, edges = run_peer("huge", path, *X.shape, 0.38)
+        print(
+            f"  huge: {theirs:.1f} s ({theirs / seconds:.1f} x ours), {their_peak / 1e9:.2f} GB "
+            f"({their_peak / peak:.1f} x ours), {edges:,.0f} edges"
+        )
+
+
+def paths(toy):
+    cases = [
+        ("Model 2", model_2(toy), npn.CLIME, 0.5, 0.2),
+        ("Model 2", model_2(toy), npn.CLIME, 0.5, 0.12),
+        ("Model 2", model_2(toy), npn.Dantzig, 0.5, 0.15),
+        ("all_leukemia", leukemia(toy), npn.Dantzig, 0.9, 0.38),
+    ]
+    for name, X, estimator, top, bottom in cases:
+        if X is not None:
+            repeats = 1 if toy else 3 if name == "Model 2" else 2
+            one_path(name, X, estimator, np.geomspace(top, bottom, 20), repeats)
+
+
+def one_path(name, X, estimator, alphas, repeats):
+    alone = {
+        solver: best_of(repeats, lambda s=solver: estimator(alphas[-1], solver=s).fit(X))[0]
+        for solver in ("auto", "parametric")
+    }
+    print(f"{estimator.__name__}, {name}, 20 alphas from {alphas[0]:g} to {alphas[-1]:g}")
+    print(f"  the smallest alone: {alone['auto']:.2f} s, parametric {alone['parametric']:.2f} s")
+    work = {"path": lambda: estimator().path(X, alphas)}
+    if estimator is npn.Dantzig:
+        selector = npn.CrossValidation(5, alphas=alphas)
+        work["five-fold cross-validation"] = lambda: estimator(selector, random_state=0).fit(X)
+    for label, run in work.items():
+        seconds, _ = best_of(repeats, run)
+        ratios = ", ".join(f"{seconds / base:.1f} x {solver}" for solver, base in alone.items())
+        print(f"  {label}: {seconds:.2f} s, which is {ratios}")
+
+
+if __name__ == "__main__":
+    args = arguments(__doc__, [clime, cliff, transcriptome, paths])
+    warnings.simplefilter("ignore", npn.FitWarning)
+    with one_thread():
+        for part in args.parts:
+            part(args.toy)
