@@ -1,0 +1,83 @@
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import dask_npn as npn
+from dask_npn._cli.arguments import COMMANDS
+from tests.fitting.references import adjusted_spearman, assert_same
+
+FORMAT_1 = Path(__file__).with_name("format_1")
+
+
+def test_help_loads_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "dask_npn", "fit", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "Exit codes" in done.stdout
+    assert "dask_npn._cli" in loaded
+    assert not loaded & {"numpy", "dask"}
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_command_has_help(command, name):
+    assert command(f"{name} --help").out.startswith(f"usage: dask-npn {name}")
+
+
+def test_convert_and_simulate(command, table):
+    table.T.to_csv("genes.tsv", sep="\t")
+    command("convert genes.tsv -o data.zarr --variables rows --most-variable 5")
+    kept = [name for name in table if name in table.var().nlargest(5)]
+    np.testing.assert_array_equal(npn.read("data.zarr"), table[kept])
+    command("simulate -o data.zarr", 2)
+    command("simulate -o data.zarr --model 2b --n-samples 20 --n-variables 9 --seed 3 --overwrite")
+    expected = npn.simulate("2b", 20, 9, random_state=3).data
+    np.testing.assert_array_equal(npn.read("data.zarr"), expected)
+
+
+def test_correlate_writes_a_matrix_that_fit_takes(command, table):
+    command("correlate data.csv -o R.zarr --memory 2MB")
+    matrix = xr.open_zarr("R.zarr", consolidated=False)["correlation"]
+    np.testing.assert_allclose(matrix, adjusted_spearman(table), atol=1e-12)
+    command("fit R.zarr -o out.zarr")
+    assert_same(npn.load("out.zarr"), npn.AdaptiveDantzig().fit(table))
+    Path("R.zarr/correlation/c/0/0").unlink()
+    assert "R.zarr" in command("fit R.zarr -o other.zarr", 1).err
+
+
+def test_plan_runs_nothing(command):
+    plan = json.loads(command("plan data.csv -o out.zarr --store store --threads 1 --json").out)
+    assert (plan["n_samples"], plan["n_variables"], plan["form"]) == (120, 12, "memory")
+    assert [path.name for path in Path().iterdir()] == ["data.csv"]
+
+
+def test_info_export_and_report(command):
+    command("fit data.csv -o out.zarr --store store")
+    edges = npn.load("out.zarr").edges()
+    assert json.loads(command("info out.zarr --json").out)["n_edges"] == len(edges)
+    assert json.loads(command("info store --json").out)["column_batches"] == 1
+    assert "'g0', 'g1'" in command("info data.csv").out
+    for _ in range(2):  # as a job that is run again would
+        command("export out.zarr -o edges.csv")
+    pd.testing.assert_frame_equal(pd.read_csv("edges.csv")[edges.columns], edges, check_dtype=False)
+    assert "--overwrite" in command("export out.zarr -o data.csv", 2).err
+    assert "no network at" in command("export store -o other.csv", 2).err
+    command("report out.zarr -o report.html --title Genes")
+    assert "<title>Genes" in Path("report.html").read_text()
+
+
+def test_stores_of_format_1_still_serve(command):
+    """They were written from format_1/data.csv by the two commands below."""
+    shutil.copytree(FORMAT_1, ".", dirs_exist_ok=True)
+    before = {path: path.stat().st_mtime_ns for path in Path("store").rglob("*")}
+    log = command("fit data.csv -o out.zarr --store store --alpha cv --n-folds 2 --n-alphas 4").err
+    assert "Solving: 1 of 1 tasks are already" in log
+    assert {path: path.stat().st_mtime_ns for path in Path("store").rglob("*")} == before
+    command("correlate data.csv -o new.zarr")
+    np.testing.assert_allclose(npn.read("correlation.zarr"), npn.read("new.zarr"), atol=1e-12)
