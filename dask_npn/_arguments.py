@@ -16,9 +16,11 @@ def one_of(name: str, value: Any, choices: Sequence[str]) -> str:
     return value
 
 
-def count(name: str, value: Any, least: int) -> int:
+def count(name: str, value: Any, least: int = 0, most: float = math.inf) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if int(value) > most:
+        raise InputError(f"{name} must be at most {most:,}, not {value!r}.")
     return int(value)
 
 
@@ -37,6 +39,12 @@ def number(
         kind = "a number of at least 0" if zero else "a positive number"
         limit = f" up to {most:g}" if math.isfinite(most) else ""
         raise InputError(f"{name} must be {kind}{limit}{also}, not {value!r}.")
+    return float(value)
+
+
+def between(name: str, value: Any, low: float, high: float) -> float:
+    if not low < number(name, value) < high:
+        raise InputError(f"{name} must be a number between {low:g} and {high:g}, not {value!r}.")
     return float(value)
 
 

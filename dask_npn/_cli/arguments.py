@@ -153,8 +153,6 @@ def parse(argv: Sequence[str] | None) -> Options:
 
 def _add(section: Any, flag: f.Flag) -> None:
     names = ["-o"] * (flag.name == "output") + [f"--{flag.name}"]
-    names += {"n-variables": ["--variables"]}.get(flag.name, [])  # TEMPORARY
-    names += ["--samples"] * (flag.help == "samples (300)")  # TEMPORARY
     if flag.kind is bool:
         section.add_argument(*names, action=argparse.BooleanOptionalAction, help=flag.help)
     elif isinstance(flag.metavar, tuple):

@@ -19,12 +19,12 @@ from dask_npn._errors import ResourceError
 from dask_npn._execution.data import Data
 from dask_npn._execution.folder import Folder
 from dask_npn._execution.job import Job
-from dask_npn._execution.retry import persistently
 from dask_npn._execution.scratch import free_space
 from dask_npn._intake import Intake, settings_from
 from dask_npn._io.locations import storage_errors
 from dask_npn._io.names import listing
 from dask_npn._io.publish import publishing
+from dask_npn._io.retry import persistently
 from dask_npn._io.zarr_arrays import FORMAT_VERSION
 
 logger = logging.getLogger(__name__)

@@ -159,11 +159,9 @@ class Estimator(BaseEstimator):
         first = alpha or as_rule("alpha", self.alpha)
         rules = first, self._adaptive_rule(first)
         adaptive = hasattr(self, "adaptive_alpha")
-        n = (
-            0
-            if self.n_samples is None
-            else check.count("n_samples", self.n_samples, FEWEST_SAMPLES)
-        )
+        n = 0
+        if self.n_samples is not None:
+            n = check.count("n_samples", self.n_samples, FEWEST_SAMPLES)
         self._estimate(n)
         if method == PRECOMPUTED:
             _check_precomputed(rules, adaptive, n, settings)

@@ -5,6 +5,7 @@ slow batches even out. Each goes to the least busy worker: left to itself, the s
 keep them all on the one worker that first held R.
 """
 
+import contextlib
 import logging
 import queue
 import time
@@ -17,18 +18,23 @@ from typing import Any
 import dask
 from dask.utils import parse_timedelta
 from distributed import Client, Future, KilledWorker, get_worker
+from distributed.comm import CommClosedError
 from distributed.worker import thread_state
 
 from dask_npn._errors import ResourceError
 from dask_npn._execution.executor import Executor, Handle, Task, running
 from dask_npn._execution.progress import Progress
 from dask_npn._execution.resources import Resources, granted_memory
-from dask_npn._execution.retry import PAUSES
+from dask_npn._io.retry import PAUSES
 
 logger = logging.getLogger(__name__)
 
 _TASKS_PER_THREAD = 2
 _MOST_LOSSES = 8  # in a row, with no task finished in between
+_KEEPS_FAILING = (
+    "The Dask cluster keeps cancelling tasks: its scheduler is gone or its workers keep dying. "
+    "See their logs. With `store`, a rerun keeps what was finished."
+)
 
 
 class _Recipe(Handle):
@@ -72,8 +78,11 @@ class Cluster(Executor):
 
     def share(self, value: Any) -> Handle:
         def scatter() -> Future:
-            self._wait_for_workers()
-            return self.client.scatter([value], hash=False)[0]
+            for _ in range(_MOST_LOSSES):
+                self._wait_for_workers()
+                with contextlib.suppress(CommClosedError):  # its worker died just now
+                    return self.client.scatter([value], hash=False)[0]
+            raise ResourceError(_KEEPS_FAILING)
 
         return self._started(scatter)
 
@@ -144,10 +153,7 @@ class Cluster(Executor):
         if generation < self.generation:
             return losses
         if losses == _MOST_LOSSES or self.client.status != "running":
-            raise ResourceError(
-                "The Dask cluster keeps cancelling tasks: its scheduler is gone or its workers "
-                "keep dying. See their logs. With `store`, a rerun keeps what was finished."
-            )
+            raise ResourceError(_KEEPS_FAILING)
         logger.warning("A Dask worker was lost with data; sending the data again")
         self.generation += 1
         return losses + 1

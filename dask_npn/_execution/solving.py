@@ -18,6 +18,7 @@ from dask_npn._solvers.estimate import Method
 from dask_npn._solvers.glasso import memory_needed
 from dask_npn._solvers.losses import held_out_loss
 from dask_npn._solvers.matrix import CorrelationMatrix
+from dask_npn._solvers.projection import projection_memory_needed
 
 
 def solve(data: Data, method: Method) -> Columns:
@@ -72,11 +73,11 @@ def _waves(data: Data, method: Method) -> list[list[np.ndarray]]:
 
     alpha, resources = method.alphas[-1], data.job.resources
     room = usable_memory(resources.memory) - data.resident_bytes
-    # Projecting, and cutting smaller components out along a path, take further dense copies.
-    copies = 5 * method.project + (len(method.alphas) > 1)
 
     def needs(size: int) -> int:
-        return memory_needed(size) + copies * 8 * size**2
+        # Cutting smaller components out along a path takes one more dense copy.
+        copy = 8 * size**2 * (len(method.alphas) > 1)
+        return memory_needed(size) + method.project * projection_memory_needed(size) + copy
 
     if (
         len(usable) <= 4096

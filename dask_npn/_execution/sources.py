@@ -16,6 +16,7 @@ from dask_npn._execution.folder import Folder
 from dask_npn._execution.job import Job, local_threads
 from dask_npn._execution.scratch import Scratch
 from dask_npn._execution.stored_rows import StoredRows
+from dask_npn._io.blocks import chunk_spans
 
 logger = logging.getLogger(__name__)
 
@@ -106,14 +107,9 @@ def _alone(piece: Any) -> Any:
     return piece if isinstance(piece, np.ndarray) else dask.optimize(piece)[0]
 
 
-def _chunk_spans(sizes: Sequence[int]) -> list[slice]:
-    ends = np.cumsum(sizes).tolist()
-    return [slice(end - size, end) for size, end in zip(sizes, ends, strict=True) if size]
-
-
 def _whole_chunks(sizes: Sequence[int], width: int) -> list[slice]:
     blocks: list[slice] = []
-    for chunk in _chunk_spans(sizes):
+    for chunk in chunk_spans(filter(None, sizes)):
         if blocks and chunk.stop - blocks[-1].start <= width:
             blocks[-1] = slice(blocks[-1].start, chunk.stop)
         else:
@@ -124,7 +120,7 @@ def _whole_chunks(sizes: Sequence[int], width: int) -> list[slice]:
 def _rechunk(job: Job, reader: Executor, values: Any, width: int, block_size: int) -> Source:
     """Write each band of samples transposed, so that a block is one range of bytes per band."""
     scratch, dtype = job.scratch(), np.dtype(values.dtype)
-    columns = _chunk_spans(values.chunks[1])
+    columns = chunk_spans(filter(None, values.chunks[1]))
     height = max(1, block_size // (dtype.itemsize * max(values.chunks[1])))
     bands, tasks = [], []
     for rows in _whole_chunks(values.chunks[0], height):

@@ -2,8 +2,9 @@
 
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
+from itertools import accumulate, pairwise
 from typing import Any
 
 import dask.array as da
@@ -46,8 +47,8 @@ class Blocks(ABC):
         name = fresh_name()
         graph = {
             (name, i, j): (_load, self, rows, columns, transpose)
-            for i, rows in enumerate(spans(chunks[0]))
-            for j, columns in enumerate(spans(chunks[1]))
+            for i, rows in enumerate(chunk_spans(chunks[0]))
+            for j, columns in enumerate(chunk_spans(chunks[1]))
         }
         return da.Array(graph, name, chunks, meta=np.empty((0, 0), self.dtype))
 
@@ -70,7 +71,6 @@ def block_shape(shape: tuple[int, ...], grain: tuple[int, ...] = (1, 1)) -> tupl
     return height, width
 
 
-def spans(sizes: tuple[int, ...]) -> list[slice]:
+def chunk_spans(sizes: Iterable[int]) -> list[slice]:
     """The slices that consecutive chunks of these sizes cover."""
-    stops = np.cumsum(sizes).tolist()
-    return [slice(stop - size, stop) for size, stop in zip(sizes, stops, strict=True)]
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]

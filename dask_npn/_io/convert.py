@@ -9,13 +9,14 @@ import xarray as xr
 import zarr
 from zarr.codecs import ZstdCodec
 
+from dask_npn._correlation.rows import spans
 from dask_npn._io.blocks import BLOCK_CELLS
 from dask_npn._io.locations import Location, StorageOptions, storage_errors
 from dask_npn._io.names import as_text
+from dask_npn._io.parked import ParkedMatrix
 from dask_npn._io.publish import check_target, publishing
 from dask_npn._io.read import read, read_with_scratch
-from dask_npn._io.scratch import Scratch
-from dask_npn._io.traverse import even_spans, tiling, traverse
+from dask_npn._io.traverse import tiling, traverse
 from dask_npn._io.zarr_arrays import FORMAT_VERSION
 
 CHUNK_CELLS = 2**20  # 8 MB of float64
@@ -158,13 +159,13 @@ def _whole_chunks(blocks: Iterable[np.ndarray], width: int) -> Iterator[np.ndarr
 def _column_blocks(values: Any, width: int, folder: str) -> Iterator[np.ndarray]:
     n, p = values.shape
     if isinstance(values, np.ndarray):
-        yield from (values[:, columns] for columns in even_spans(p, width))
+        yield from (values[:, columns] for columns in spans(p, width))
     elif len(tiling(values)[0]) == 1:
         yield from (block for _, _, block in traverse(values))
     else:
         # Reading columns straight from a source stored by rows would read all of it each time.
-        scratch = Scratch(folder, "blocks", values.dtype)
+        scratch = ParkedMatrix(folder, "blocks", values.dtype)
         for rows, columns, block in traverse(values):
             scratch.add(rows.start, columns.start, block)
-        for columns in even_spans(p, width * (BLOCK_CELLS // CHUNK_CELLS)):
+        for columns in spans(p, width * (BLOCK_CELLS // CHUNK_CELLS)):
             yield scratch.load(slice(0, n), columns)

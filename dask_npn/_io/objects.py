@@ -10,7 +10,7 @@ import scipy.sparse
 import xarray as xr
 
 from dask_npn._errors import InputError
-from dask_npn._io.blocks import Blocks, block_shape, fresh_name, spans
+from dask_npn._io.blocks import Blocks, block_shape, chunk_spans, fresh_name
 from dask_npn._io.matrix import Matrix, from_dims
 from dask_npn._io.names import listing
 from dask_npn._io.values import (
@@ -38,8 +38,8 @@ class _SparseInMemory(Blocks):
         name = fresh_name()
         graph = {
             (name, i, j): (dense, matrix[rows, columns])
-            for i, rows in enumerate(spans(chunks[0]))
-            for j, columns in enumerate(spans(chunks[1]))
+            for i, rows in enumerate(chunk_spans(chunks[0]))
+            for j, columns in enumerate(chunk_spans(chunks[1]))
         }
         return da.Array(graph, name, chunks, meta=np.empty((0, 0), self.dtype))
 

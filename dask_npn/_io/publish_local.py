@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO
 
 from dask_npn._errors import StoreError
+from dask_npn._io.retry import persistently
 
 # Where locks cannot tell whether a staging folder's job is alive, its age decides.
 _STALE_SECONDS = 24 * 3600
@@ -64,7 +65,7 @@ class LocalStage:
     def commit(self, check_replaceable: Callable[[], None]) -> None:
         for folder, _, files in os.walk(self.path):
             for name in files:
-                _flush(os.path.join(folder, name))
+                persistently(_flush, os.path.join(folder, name))
         for attempt in range(_RENAME_ATTEMPTS):
             check_replaceable()
             try:

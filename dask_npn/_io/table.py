@@ -13,7 +13,7 @@ from dask_npn._io.layouts import Layout, find_layout, no_data
 from dask_npn._io.matrix import Matrix
 from dask_npn._io.names import listing
 from dask_npn._io.orientation import Axis
-from dask_npn._io.scratch import Scratch
+from dask_npn._io.parked import ParkedMatrix
 from dask_npn._io.table_options import TableOptions
 from dask_npn._io.warn import warn
 
@@ -35,7 +35,9 @@ class _Values:
         self, width: int, folder: str | None, share_read: Callable[[], float], origin: str
     ) -> None:
         self.width, self.share_read, self.origin = width, share_read, origin
-        self.scratch = None if folder is None else Scratch(folder, "table", np.dtype(np.float64))
+        self.scratch = (
+            None if folder is None else ParkedMatrix(folder, "table", np.dtype(np.float64))
+        )
         self.held = bytearray()
         self.checked = 0
 
@@ -58,7 +60,7 @@ class _Values:
     def _band(self) -> np.ndarray:
         return np.frombuffer(self.held, np.float64).reshape(-1, self.width)
 
-    def finish(self) -> np.ndarray | Scratch:
+    def finish(self) -> np.ndarray | ParkedMatrix:
         if self.scratch is None or self.scratch.shape[0] == 0:
             return self._band()
         self.scratch.add(self.scratch.shape[0], 0, self._band())

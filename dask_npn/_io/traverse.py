@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dask_npn._io.blocks import block_shape, spans
+from dask_npn._correlation.rows import spans
+from dask_npn._io.blocks import block_shape, chunk_spans
 
 
 def _merged(sizes: tuple[int, ...], limit: int) -> list[slice]:
@@ -17,20 +18,16 @@ def _merged(sizes: tuple[int, ...], limit: int) -> list[slice]:
             runs[-1] += size
         else:
             runs.append(size)
-    return spans(tuple(runs))
+    return chunk_spans(runs)
 
 
 def tiling(values: Any) -> tuple[list[slice], list[slice]]:
     """The row spans and column spans of the blocks in which a matrix is cheapest to read."""
     if isinstance(values, np.ndarray):
         height, width = block_shape(values.shape)
-        return even_spans(values.shape[0], height), even_spans(values.shape[1], width)
+        return spans(values.shape[0], height), spans(values.shape[1], width)
     height, width = block_shape(values.shape, values.chunksize)
     return _merged(values.chunks[0], height), _merged(values.chunks[1], width)
-
-
-def even_spans(size: int, step: int) -> list[slice]:
-    return [slice(start, min(start + step, size)) for start in range(0, size, step)]
 
 
 def traverse(values: Any) -> Iterator[tuple[slice, slice, np.ndarray]]:

@@ -1,7 +1,6 @@
 """Checks of what a Network is built from, and of the arguments of its methods."""
 
 import difflib
-import numbers
 from collections.abc import Iterable
 from typing import Any
 
@@ -99,20 +98,3 @@ def _similar(name: str, names: list[str]) -> list[str]:
         if len(pool) > 5000:
             pool = [other for other in pool if other.startswith(wanted[:length])] or pool[:5000]
     return [folded[match] for match in difflib.get_close_matches(wanted, pool[:5000], n=3)]
-
-
-def check_count(value: Any, name: str, minimum: int = 0, maximum: int | None = None) -> None:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < minimum:
-        raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}.")
-    if maximum is not None and int(value) > maximum:
-        raise InputError(f"{name} must be at most {maximum:,}, not {value!r}.")
-
-
-def check_between(value: Any, name: str, low: float, high: float) -> None:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real)
-        or not low < float(value) < high
-    ):
-        limits = f"above {low}" if high == np.inf else f"between {low} and {high}"
-        raise InputError(f"{name} must be a number {limits}, not {value!r}.")

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from dask_npn import _arguments as check
 from dask_npn._errors import InputError
 from dask_npn._io.locations import Location, StorageOptions
 from dask_npn._network import charts, display, drawing, export, objects, report, store
@@ -15,8 +16,6 @@ from dask_npn._network.checks import (
     as_diagnostics,
     as_names,
     as_symmetric,
-    check_between,
-    check_count,
     positions,
 )
 from dask_npn._network.definite import raise_diagonal
@@ -141,7 +140,7 @@ class Network:
             Indexed by variable, with `degree` and `strength`, which breaks ties: the sum of its
             known absolute partial correlations, or NaN if none is known.
         """
-        check_count(n, "n")
+        check.count("n", n)
         edges, size = list_edges(self.precision), len(self.variables)
         ends = np.r_[edges.source, edges.target]
         sizes = np.tile(np.abs(edges.partial_correlation), 2)
@@ -171,8 +170,8 @@ class Network:
         """
         from dask_npn._network.modules import find_modules  # Numba is slow to import.
 
-        check_between(resolution, "resolution", 0, np.inf)
-        check_count(random_state, "random_state")
+        check.number("resolution", resolution)
+        check.count("random_state", random_state)
         labels = find_modules(self._strengths(), resolution, random_state)
         return pd.Series(labels, self.variables, name="module")
 
@@ -193,7 +192,7 @@ class Network:
         Network
             `degree` counts the edges that remain; the other diagnostics are those of the fit.
         """
-        check_count(radius, "radius")
+        check.count("radius", radius)
         names = [variables] if isinstance(variables, str) else variables
         kept = pd.unique(positions(self.variables, names))
         if not len(kept):
@@ -227,7 +226,7 @@ class Network:
         scipy.sparse.csr_array
             Equal to `precision` off the diagonal.
         """
-        check_between(min_eigenvalue, "min_eigenvalue", 1e-10, 1)
+        check.between("min_eigenvalue", min_eigenvalue, 1e-10, 1)
         return raise_diagonal(self.precision, min_eigenvalue)
 
     def save(
@@ -326,7 +325,7 @@ class Network:
         -------
         matplotlib.axes.Axes
         """
-        check_count(max_variables, "max_variables", 2, drawing.MAX_VARIABLES)
+        check.count("max_variables", max_variables, 2, drawing.MAX_VARIABLES)
         return drawing.plot_graph(self, groups, max_variables, labels, ax)
 
     def plot_neighborhood(
@@ -355,8 +354,8 @@ class Network:
         -------
         matplotlib.axes.Axes
         """
-        check_count(radius, "radius", 1)
-        check_count(max_variables, "max_variables", 2, drawing.MAX_VARIABLES)
+        check.count("radius", radius, 1)
+        check.count("max_variables", max_variables, 2, drawing.MAX_VARIABLES)
         centre = positions(self.variables, [variable])[0]
         return drawing.plot_neighborhood(self, centre, radius, groups, max_variables, ax)
 
@@ -431,7 +430,7 @@ class Network:
         storage_options : mapping, optional
             For fsspec.
         """
-        check_count(max_edges, "max_edges")
+        check.count("max_edges", max_edges)
         report.write_report(self, path, str(title), groups, max_edges, storage_options)
 
     def _strengths(self) -> sparse.csr_array:

@@ -16,6 +16,7 @@ from zarr.core.buffer import default_buffer_prototype
 from zarr.storage import MemoryStore
 
 from dask_npn._errors import StoreError
+from dask_npn._io.retry import persistently
 
 ROOT = "zarr.json"
 _CHUNK = 2**20
@@ -69,8 +70,8 @@ def write_files(fs: fsspec.AbstractFileSystem, path: str, files: Mapping[str, by
         fs.pipe({f"{path}/{name}": data for name, data in files.items()})
         return
     for name, data in files.items():
-        fs.makedirs(f"{path}/{name}".rpartition("/")[0], exist_ok=True)
-        fs.pipe_file(f"{path}/{name}", data)
+        persistently(fs.makedirs, f"{path}/{name}".rpartition("/")[0], True)
+        persistently(fs.pipe_file, f"{path}/{name}", data)
 
 
 def unseal(fs: fsspec.AbstractFileSystem, path: str, root: dict[str, Any]) -> dict[str, np.ndarray]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import xarray as xr
 from numpy.typing import DTypeLike, NDArray
 from scipy import sparse
 
+from dask_npn import _arguments as check
 from dask_npn._errors import InputError
 from dask_npn._io.convert import write_columns
 from dask_npn._io.locations import Location, StorageOptions
@@ -161,7 +161,7 @@ def simulate(
         raise InputError(f"There is no model {model!r}. Choose one of {choices}.")
     if not isinstance(transform, bool | np.bool_):
         raise InputError(f"transform must be True or False, not {transform!r}.")
-    n, p = _count("n_samples", n_samples, 1), _count("n_variables", n_variables, 2)
+    n, p = check.count("n_samples", n_samples, 1), check.count("n_variables", n_variables, 2)
     float_type = _float_type(dtype, n)
     rng = _generator(random_state)
     if target is not None:
@@ -195,12 +195,6 @@ def simulate(
         )
         data = read(target, storage_options=storage_options)
     return Simulation(data, precision, sampler.standard_deviations)
-
-
-def _count(name: str, value: object, least: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be an integer of at least {least}, not {value!r}.")
-    return int(value)
 
 
 def _float_type(dtype: DTypeLike, n_samples: int) -> np.dtype:

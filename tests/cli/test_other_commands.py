@@ -13,6 +13,7 @@ import dask_npn as npn
 from dask_npn._cli.arguments import COMMANDS
 from tests.fitting.references import adjusted_spearman, assert_same
 
+CV = "--method dantzig --alpha cv --n-folds 2 --alphas 0.3,0.1"
 FORMAT_1 = Path(__file__).with_name("format_1")
 
 
@@ -76,7 +77,7 @@ def test_stores_of_format_1_still_serve(command):
     """They were written from format_1/data.csv by the two commands below."""
     shutil.copytree(FORMAT_1, ".", dirs_exist_ok=True)
     before = {path: path.stat().st_mtime_ns for path in Path("store").rglob("*")}
-    log = command("fit data.csv -o out.zarr --store store --alpha cv --n-folds 2 --n-alphas 4").err
+    log = command("fit data.csv -o out.zarr --store store " + CV).err
     assert "Solving: 1 of 1 tasks are already" in log
     assert {path: path.stat().st_mtime_ns for path in Path("store").rglob("*")} == before
     command("correlate data.csv -o new.zarr")

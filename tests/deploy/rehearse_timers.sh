@@ -41,7 +41,7 @@ service() {
 service
 same_edges "$state/network.zarr"
 service 2>&1 | grep "already the result of this job"
-dask-npn simulate -o "$state/expression.zarr" --overwrite --model chain --samples 99 --variables 30
+dask-npn simulate -o "$state/expression.zarr" --overwrite --model chain --n-samples 99 --n-variables 30
 chown -R dask-npn: "$state"
 service 2>&1 | grep "it will be replaced"
 step "The service does nothing on the same data, and replaces the network on new data"

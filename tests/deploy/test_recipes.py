@@ -88,7 +88,9 @@ def test_containers_share_the_images_user():
 
 @pytest.mark.parametrize("page", PAGES)
 def test_pages_name_files_that_exist(page):
-    for name in re.findall(r"(?<![\w/])(?:tests/)?deploy/[\w./-]*\w", text(f"docs/deploy/{page}.md")):
+    for name in re.findall(
+        r"(?<![\w/])(?:tests/)?deploy/[\w./-]*\w", text(f"docs/deploy/{page}.md")
+    ):
         assert (ROOT / name).exists()
     assert f"docs/deploy/{page}.md" in text("deploy/README.md")
 

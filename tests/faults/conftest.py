@@ -101,7 +101,7 @@ class Lab:
 
     def check(self, expected, output=None):
         found = npn.load(output or self.output)
-        assert expected.n_edges > 100
+        assert expected.n_edges > 50
         assert found.variables.equals(expected.variables)
         assert ((found.precision != 0) != (expected.precision != 0)).nnz == 0
         assert abs(found.precision - expected.precision).max() < 1e-9

@@ -129,7 +129,8 @@ def test_damaged_checkpoints_are_computed_again(lab, undisturbed, damage):
     assert all(path.read_bytes() == content for path, content in contents.items())
     rewritten = {path for path, state in lab.files().items() if state != before[path]}
     # Each damaged block and its record go together.
-    assert len({path for path in rewritten if path.name != "zarr.json"}) == len(victims) + 4
+    stamps = ("zarr.json", "checkpoints-v1")
+    assert len({path for path in rewritten if path.name not in stamps}) == len(victims) + 4
 
 
 @pytest.mark.parametrize(

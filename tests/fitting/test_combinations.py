@@ -13,7 +13,7 @@ X = sample(80, 6, model="chain")
 SELECTORS = {
     "auto": "auto",
     "cv": npn.CrossValidation(2, n_alphas=3),
-    "stars": npn.StARS(n_subsamples=2, n_alphas=3),
+    "stars": npn.StARS(0.3, n_subsamples=2, n_alphas=3),
     "ebic": npn.EBIC(n_alphas=3),
 }
 CORRELATIONS = ["spearman", "kendall", "normal-scores", "pearson", "precomputed"]

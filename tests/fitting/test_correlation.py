@@ -58,7 +58,7 @@ def test_the_matrix_is_lazy_and_goes_to_zarr_in_tiles(request, tmp_path, on_clus
     if on_cluster:
         request.getfixturevalue("client")
     X = sample(40, 700)
-    R = npn.correlation(X, memory="40MB")
+    R = npn.correlation(X, memory="20MB")
     assert isinstance(R.data, da.Array)
     assert R.data.npartitions > 4
     R.to_zarr(tmp_path / "R", consolidated=False)

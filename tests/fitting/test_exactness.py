@@ -164,7 +164,7 @@ def test_hard_thresholding_spares_the_diagonal():
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_a_path_equals_separate_fits(estimator):
-    X, alphas = sample(), [0.2, 0.35, 0.08, 0.2, 0.12]
+    X, alphas = sample(), [0.2, 0.25, 0.08, 0.2, 0.12]
     for alpha, network in zip(alphas, estimator().path(X, alphas), strict=True):
         assert_same(network, estimator(alpha).fit(X), 1e-5)
         assert network.metadata["alpha"] == alpha

@@ -83,13 +83,14 @@ def test_an_empty_graph_says_why(model, reason):
     ("name", "phrases"),
     [
         ("ubilength_lfq", ["fewer than 5 values", "share fewer than 5", "by chance alone"]),
-        ("amgut", ["tied at one end"]),
+        ("pbmc_facs", ["tied at one end"]),
     ],
 )
 @pytest.mark.filterwarnings("ignore::dask_npn.FitWarning")
 def test_hard_real_tables_give_a_result_with_honest_warnings(data_dir, name, phrases):
+    X = pd.read_csv(data_dir / f"{name}.csv.gz", usecols=range(1, 501), nrows=500)
     with pytest.warns(npn.DataWarning):
-        network = npn.AdaptiveDantzig().fit(npn.read(data_dir / f"{name}.csv.gz")[:, :500]).network_
+        network = npn.AdaptiveDantzig().fit(X).network_
     assert network.n_edges > 0
     for phrase in phrases:
         assert phrase in " ".join(network.metadata["warnings"])
@@ -110,7 +111,7 @@ def spoiled(value):
         (table().iloc[:2], "2 sample.*Samples are rows"),
         (table()[["a"]], "at least 2 variables"),
         (np.ones((10, 3)), "All 3 variables are constant"),
-        (np.arange(5.0), "dimension"),
+        (np.arange(5.0), "Expected a 2D array"),
     ],
 )
 def test_bad_data_are_refused(X, message):

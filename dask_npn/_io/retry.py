@@ -20,15 +20,15 @@ _LASTING = (
 )
 
 
-def persistently(action: Callable[[], _Result]) -> _Result:
+def persistently(action: Callable[..., _Result], *args: object) -> _Result:
     for pause in PAUSES:
         try:
-            return action()
+            return action(*args)
         except OSError as error:
             if _is_lasting(error):
                 raise
         time.sleep(pause)
-    return action()
+    return action(*args)
 
 
 def _is_lasting(error: BaseException | None) -> bool:

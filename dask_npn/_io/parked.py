@@ -8,7 +8,7 @@ from dask_npn._errors import StoreError
 from dask_npn._io.blocks import Blocks
 
 
-class Scratch(Blocks):
+class ParkedMatrix(Blocks):
     """Blocks are appended column by column, so a run of columns is one read from each block."""
 
     def __init__(self, folder: str, name: str, dtype: np.dtype) -> None:
