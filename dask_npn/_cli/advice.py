@@ -1,4 +1,4 @@
-"""The library's messages name Python keywords. Here they come to name the flags that do the same."""
+"""Turns the Python keywords in the library's messages into the flags that do the same."""
 
 import re
 

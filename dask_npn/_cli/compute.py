@@ -87,7 +87,7 @@ def _local_cluster(options: Options) -> Iterator[Any]:
                 # The scheduler serves HTTP even without a dashboard, by default on all interfaces.
                 dashboard_address=f"{host or _LOOPBACK}:{port}",
                 scheduler_kwargs={"dashboard": "dashboard" in options},
-                # A worker logs the arguments of a failed task, which can hold URLs with credentials.
+                # A worker logs the arguments of a failed task, which can hold credentials.
                 silence_logs=logging.CRITICAL + 1,
             )
             stack.enter_context(cluster)

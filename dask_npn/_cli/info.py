@@ -31,7 +31,7 @@ _CHECKPOINTS = {
 def info(options: Options) -> None:
     place = options["input"]
     stamp = stamp_at(place) or {"kind": "data"}
-    facts = {key: stamp[key] for key in ("kind", "format_version") if key in stamp}
+    facts: dict[str, Any] = {key: stamp[key] for key in ("kind", "format_version") if key in stamp}
     if stamp["kind"] == "network":
         facts |= about_network(npn.load(place))
     elif stamp["kind"] == "checkpoints":

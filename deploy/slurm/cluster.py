@@ -62,7 +62,7 @@ def main() -> int:
         command = [sys.executable, "-m", "dask_npn", "fit", *options.fit]
         command += ["--scheduler", cluster.scheduler_address, "--tls-ca-file", files["ca"]]
         command += ["--tls-cert", files["cert"], "--tls-key", files["key"]]
-        # In its own session the fit gets each signal once, and this process stays to cancel the jobs.
+        # In its own session the fit gets each signal once, and we stay to cancel the jobs.
         fit = subprocess.Popen(command, start_new_session=True)
         signal.signal(signal.SIGINT, lambda number, _: fit.send_signal(number))
         for number in (signal.SIGTERM, signal.SIGHUP):

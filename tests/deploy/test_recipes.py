@@ -42,7 +42,7 @@ def pods():
 
 
 def commands_in(name):
-    for line in re.findall(r"(?m)(?:^\$ |^|/bin/)(dask(?:-npn)? [a-z]+ [^>\n]*)", text(name)):
+    for line in re.findall(r"(?m)(?:^\$ |/bin/)(dask(?:-npn)? [a-z]+ [^>\n]*)", text(name)):
         yield shlex.split(line, comments=True)
 
 

@@ -1,4 +1,4 @@
-"""Every estimator with every correlation, selector, solver and form works or is refused up front."""
+"""Every estimator with every correlation, selector, solver and form works, or is refused."""
 
 import itertools
 

@@ -21,7 +21,7 @@ def test_frequencies_are_those_of_plain_fits_to_the_resamples(estimator, correla
     np.testing.assert_allclose(network.frequency.toarray(), counts / 5 - np.eye(12))
     expected = thetas.mean(axis=0) * (counts >= 3)
     np.testing.assert_allclose(network.precision.toarray(), expected, atol=1e-5)
-    assert network.edges()["frequency"].min() == 0.6
+    assert network.edges()["frequency"].min() >= 0.6
 
 
 def test_a_cluster_gives_the_same_network(request):

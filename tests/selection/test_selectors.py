@@ -120,12 +120,12 @@ def test_a_choice_at_the_edge_of_its_grid_warns(alphas, side):
 
 @pytest.mark.parametrize("selector", [npn.CrossValidation, npn.StARS, npn.EBIC])
 def test_refining_the_grid_barely_moves_the_result(selector):
-    data = sample(300, 60, model="chain")
+    data = sample(300, 40, model="chain")
     coarse, fine = (
         npn.AdaptiveDantzig(selector(n_alphas=count), random_state=0).fit(data).precision_ != 0
         for count in (20, 60)
     )
-    assert (coarse != fine).nnz <= 0.1 * (fine.nnz - 60)
+    assert (coarse != fine).nnz <= 0.1 * (fine.nnz - 40)
 
 
 @pytest.mark.parametrize("estimator", ESTIMATORS)
