@@ -18,6 +18,7 @@ from dask_npn._solvers.matrix import Query
 from dask_npn._solvers.sets import WorkingSets
 
 _TILE_CELLS = 2**19  # a tile of products is sifted while it is still in the cache
+_NARROWEST = 256
 
 
 class ImplicitR:
@@ -109,10 +110,15 @@ class ImplicitR:
             accumulate(probes, vector, weights, operands, place)
             probes = probes.astype(np.float32)
 
-        for span, panel in table.panels(min(table.step, max(256, _TILE_CELLS // count))):
-            tile = probes @ panel.astype(np.float32, copy=False).T
+        # Fresh arrays of this size would cost a page fault for every thousand entries.
+        width = min(table.step, max(_NARROWEST, _TILE_CELLS // count // 64 * 64))
+        cells = np.empty((1 + by_rows, count * width), np.float32)
+        for span, panel in table.panels(width):
+            tile = cells[0, : len(probes) * len(panel)].reshape(-1, len(panel))
+            np.matmul(probes, panel.astype(np.float32, copy=False).T, out=tile)
             if by_rows:
-                tile, rows = np.zeros((count, len(panel)), np.float32), tile
+                tile, rows = cells[1, : count * len(panel)].reshape(count, -1), tile
+                tile.fill(0)
                 accumulate(tile, vector, weights, rows, row)
             doubtful = sieve.sift(tile, 0, span.start, factor[span])
             if len(doubtful):

@@ -56,51 +56,61 @@ def _sift(
     count, width = 0, tile.shape[1]
     level = np.empty(1, tile.dtype)
     for row in range(len(tile)):
-        v, line = vector + row, tile[row]
-        for member in members[set_start[owner[v]] : set_start[owner[v] + 1]]:
-            if 0 <= member - variable < width:
-                line[member - variable] = np.nan
-        for first in range(0, width, _RUN):
+        v = vector + row
+        for member in range(set_start[owner[v]], set_start[owner[v] + 1]):
+            if 0 <= members[member] - variable < width:
+                tile[row, members[member] - variable] = np.nan
+        first = 0
+        while first < width:
             threshold = max(floor[v], sizes[v, 0])
             if culprit[v] < 0:
                 threshold = min(threshold, bound[v] - margin[v])
             level[0] = threshold
-            last = min(first + _RUN, width)
-            if not _any_reaches(line, factor, first, last, level[0]):
-                continue
-            for j in range(first, last):
-                size = abs(line[j] * factor[j])
+            first = _next_run(tile, row, factor, first, level[0])
+            for j in range(first, min(first + _RUN, width)):
+                size = abs(tile[row, j] * factor[j])
+                if not size >= level[0]:
+                    continue
                 if size > max(floor[v], sizes[v, 0]):
-                    _replace_smallest(sizes[v], names[v], limit[v], size, variable + j)
+                    _replace_smallest(sizes, names, v, limit[v], size, variable + j)
                 if culprit[v] < 0 and size > bound[v] - margin[v]:
                     if size > bound[v] + margin[v]:
                         culprit[v] = variable + j
                     else:
                         doubtful[count, 0], doubtful[count, 1] = v, j
                         count += 1
+            first += _RUN
     return count
 
 
 @jit_simd
-def _any_reaches(line: Array, factor: Array, first: int, last: int, level: float) -> bool:
-    found = False
-    for j in range(np.uint64(first), np.uint64(last)):  # unsigned indices let this vectorize
-        found |= abs(line[j] * factor[j]) >= level
-    return found
+def _next_run(tile: Array, row: int, factor: Array, first: int, level: float) -> int:
+    """Where the next run with an entry that reaches `level` starts, or else the last, short one."""
+    while first + _RUN <= tile.shape[1]:
+        found = False
+        for j in range(_RUN):
+            at = np.uint64(first + j)  # unsigned indices let this vectorize
+            found |= abs(tile[np.uint64(row), at] * factor[at]) >= level
+        if found:
+            break
+        first += _RUN
+    return first
 
 
 @jit
-def _replace_smallest(sizes: Array, names: Array, length: int, size: float, name: int) -> None:
+def _replace_smallest(
+    sizes: Array, names: Array, v: int, length: int, size: float, name: int
+) -> None:
     place = 0
     while 2 * place + 1 < length:
         child = 2 * place + 1
-        if child + 1 < length and sizes[child + 1] < sizes[child]:
+        if child + 1 < length and sizes[v, child + 1] < sizes[v, child]:
             child += 1
-        if sizes[child] >= size:
+        if sizes[v, child] >= size:
             break
-        sizes[place], names[place] = sizes[child], names[child]
+        sizes[v, place], names[v, place] = sizes[v, child], names[v, child]
         place = child
-    sizes[place], names[place] = size, name
+    sizes[v, place], names[v, place] = size, name
 
 
 @jit_simd
