@@ -275,14 +275,14 @@ def _walk(
             row_free[row] = 0.0
             k += 1
         elif leaving < 0:
-            _replace_row(inverse, v, released, k)
+            _replace_row(inverse, u, v, released, k)
             tight[released], y_sign[released], y[released] = row, row_sign, step * row_sign
             row_free[row] = 0.0
         elif released < 0:
-            _replace_column(inverse, u, leaving, k)
+            _replace_column(inverse, u, v, leaving, k)
             active[leaving], x_sign[leaving], x[leaving] = column, column_sign, 0.0
         else:
-            _shrink(inverse, leaving, released, k)
+            _shrink(inverse, u, v, leaving, released, k)
             k -= 1
             active[leaving], x_sign[leaving], x[leaving] = active[k], x_sign[k], x[k]
             tight[released], y_sign[released], y[released] = tight[k], y_sign[k], y[k]
@@ -358,40 +358,41 @@ def _refine_y(
 
 
 # The four ways in which G[I, A] changes, as updates of its inverse. For an entering column c,
-# u = inverse @ G[I, c]; for an entering row j, v = G[j, A] @ inverse.
+# u = inverse @ G[I, c]; for an entering row j, v = G[j, A] @ inverse. Both are overwritten.
 
 
 @jit
 def _border(inverse: Array, u: Array, v: Array, schur: float, k: int) -> None:
     for a in range(k):
-        _add(inverse[a], u[a] / schur, v, k)
-        inverse[a, k] = -u[a] / schur
-        inverse[k, a] = -v[a] / schur
+        u[a] /= -schur
+        inverse[a, k], inverse[k, a] = u[a], -v[a] / schur
     inverse[k, k] = 1.0 / schur
+    _subtract_outer(inverse, u, v, k)
 
 
 @jit
-def _replace_row(inverse: Array, v: Array, i: int, k: int) -> None:
+def _replace_row(inverse: Array, u: Array, v: Array, i: int, k: int) -> None:
     for a in range(k):
-        entry = inverse[a, i] / v[i]
-        _add(inverse[a], -entry, v, k)
-        inverse[a, i] = entry
+        u[a] = inverse[a, i] / v[i]
+    _subtract_outer(inverse, u, v, k)
+    for a in range(k):
+        inverse[a, i] = u[a]
 
 
 @jit
-def _replace_column(inverse: Array, u: Array, a: int, k: int) -> None:
+def _replace_column(inverse: Array, u: Array, v: Array, a: int, k: int) -> None:
     for i in range(k):
-        inverse[a, i] /= u[a]
-    for other in range(k):
-        if other != a:
-            _add(inverse[other], -u[other], inverse[a], k)
+        v[i] = inverse[a, i] / u[a]
+    _subtract_outer(inverse, u, v, k)
+    for i in range(k):
+        inverse[a, i] = v[i]
 
 
 @jit
-def _shrink(inverse: Array, a: int, i: int, k: int) -> None:
-    for other in range(k):
-        if other != a:
-            _add(inverse[other], -inverse[other, i] / inverse[a, i], inverse[a], k)
+def _shrink(inverse: Array, u: Array, v: Array, a: int, i: int, k: int) -> None:
+    for j in range(k):
+        u[j], v[j] = inverse[j, i] / inverse[a, i], inverse[a, j]
+    _subtract_outer(inverse, u, v, k)
     for j in range(k):
         inverse[a, j] = inverse[k - 1, j]
     for j in range(k):
@@ -400,30 +401,38 @@ def _shrink(inverse: Array, a: int, i: int, k: int) -> None:
 
 @jit
 def _invert(G: Array, tight: Array, active: Array, k: int, inverse: Array) -> bool:
-    """Gauss-Jordan with partial pivoting. False if G[I, A] is singular."""
-    work = np.zeros((k, 2 * k))
+    """Gauss-Jordan in place, with partial pivoting. False if G[I, A] is singular."""
+    u, v, swaps = np.empty(k), np.empty(k), np.empty(k, np.int64)
     for i in range(k):
-        _gather(G[tight[i]], active, k, work[i])
-        work[i, k + i] = 1.0
+        _gather(G[tight[i]], active, k, inverse[i])
     for a in range(k):
         best = a
         for i in range(a, k):
-            if abs(work[i, a]) > abs(work[best, a]):
+            if abs(inverse[i, a]) > abs(inverse[best, a]):
                 best = i
-        pivot = work[best, a]
+        pivot, swaps[a] = inverse[best, a], best
         if not abs(pivot) > 1e-14:
             return False
-        for j in range(2 * k):
-            scaled = work[best, j] / pivot
-            work[best, j] = work[a, j]
-            work[a, j] = scaled
+        for j in range(k):
+            v[j], inverse[best, j] = inverse[best, j] / pivot, inverse[a, j]
+        v[a] = 1.0 / pivot
         for i in range(k):
-            if i != a:
-                _add(work[i, a:], -work[i, a], work[a, a:], 2 * k - a)
-    for a in range(k):
+            u[i], inverse[i, a] = inverse[i, a], 0.0
+        _subtract_outer(inverse, u, v, k)
+        for j in range(k):
+            inverse[a, j] = v[j]
+    for a in range(k - 1, -1, -1):
         for i in range(k):
-            inverse[a, i] = work[a, k + i]
+            inverse[i, a], inverse[i, swaps[a]] = inverse[i, swaps[a]], inverse[i, a]
     return True
+
+
+@jit_simd
+def _subtract_outer(matrix: Array, u: Array, v: Array, k: int) -> None:
+    for a in range(k):
+        factor = u[a]
+        for i in range(k):
+            matrix[a, i] -= factor * v[i]
 
 
 @jit_simd
