@@ -6,9 +6,10 @@ from pathlib import Path
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 from _cluster import product_seconds, worker_peak, workers
-from _measure import arguments, best_of, peak_memory
-from scipy import stats
+from _measure import DATA, arguments, best_of, leukemia, peak_memory
+from scipy import sparse, stats
 
 import dask_npn as npn
 
@@ -101,8 +102,25 @@ def tall(folder, toy):
     assert difference < 1e-10
 
 
+def real(folder, toy):
+    if (X := leukemia(toy)) is None:
+        return
+    npn.convert(X, folder / "leukemia.zarr")
+    counts = pd.read_csv(DATA / "pbmc_facs.csv.gz", index_col=0, nrows=50 if toy else None)
+    cases = {
+        "all_leukemia from Zarr": folder / "leukemia.zarr",
+        "pbmc_facs from a sparse matrix": sparse.csr_array(counts.iloc[:, : 300 if toy else None]),
+    }
+    for name, data in cases.items():
+        with workers(2, "2GB") as client:
+            seconds, model = timed(lambda data=data: npn.AdaptiveDantzig().fit(data))
+            peak = worker_peak(client)
+        print(f"{name}, two workers of 2 GB: {seconds:.1f} s, peak {peak / 1e9:.2f} GB per worker")
+        print(model.network_)
+
+
 if __name__ == "__main__":
-    args = arguments(__doc__, [growth, shuffled, two_workers, stored, tall])
+    args = arguments(__doc__, [growth, shuffled, two_workers, stored, tall, real])
     for part in args.parts:
         with tempfile.TemporaryDirectory() as name:
             part(Path(name), args.toy)
