@@ -17,6 +17,8 @@ cloudpickle.register_pickle_by_value(sys.modules[__name__])
 @contextlib.contextmanager
 def workers(count, memory):
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    if "--toy" in sys.argv:  # starting processes would take most of the time
+        local, memory = local | {"processes": False}, "8GB"
     with (
         LocalCluster(
             n_workers=count, threads_per_worker=1, memory_limit=memory, **local

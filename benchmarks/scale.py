@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import dask.array as da
@@ -106,10 +107,11 @@ def real(folder, toy):
     if (X := leukemia(toy)) is None:
         return
     npn.convert(X, folder / "leukemia.zarr")
-    counts = pd.read_csv(DATA / "pbmc_facs.csv.gz", index_col=0, nrows=50 if toy else None)
+    part = {"nrows": 50, "usecols": range(301)} if toy else {}
+    counts = sparse.csr_array(pd.read_csv(DATA / "pbmc_facs.csv.gz", index_col=0, **part))
     cases = {
         "all_leukemia from Zarr": folder / "leukemia.zarr",
-        "pbmc_facs from a sparse matrix": sparse.csr_array(counts.iloc[:, : 300 if toy else None]),
+        "pbmc_facs from a sparse matrix": counts,
     }
     for name, data in cases.items():
         with workers(2, "2GB") as client:
@@ -121,6 +123,7 @@ def real(folder, toy):
 
 if __name__ == "__main__":
     args = arguments(__doc__, [growth, shuffled, two_workers, stored, tall, real])
+    warnings.simplefilter("ignore", UserWarning)  # a network shows its own
     for part in args.parts:
         with tempfile.TemporaryDirectory() as name:
             part(Path(name), args.toy)

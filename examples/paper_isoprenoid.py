@@ -19,7 +19,9 @@ from _replications import Record, mean_and_error, options, print_table, replicat
 
 import dask_npn as npn
 
-DATA = Path(os.environ.get("DASK_NPN_DATA", Path(__file__).parents[2] / "shared" / "data"))
+DATA = Path(
+    os.environ.get("DASK_NPN_DATA", Path(__file__).resolve().parents[2] / "shared" / "data")
+)
 FILE = DATA / "isoprenoid.csv.gz"
 
 PRINTED_REJECTIONS = {

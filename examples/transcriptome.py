@@ -13,7 +13,9 @@ from distributed import Client, LocalCluster
 
 import dask_npn as npn
 
-DATA = Path(os.environ.get("DASK_NPN_DATA", Path(__file__).parents[2] / "shared" / "data"))
+DATA = Path(
+    os.environ.get("DASK_NPN_DATA", Path(__file__).resolve().parents[2] / "shared" / "data")
+)
 FILE = DATA / "all_leukemia.csv.gz"
 
 
