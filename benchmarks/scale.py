@@ -61,7 +61,7 @@ def shuffled(folder, toy):
 def two_workers(folder, toy):
     p, runs = 300 if toy else 50_000, {1: [], 2: []}
     chain(folder, 500, p)
-    for count in (1, 2) * (1 if toy else 3):
+    for count in (1, 2) * (1 if toy else 2):
         runs[count].append(fit_against_product(folder / "X.zarr", count)[:2])
     one, two = (np.min(seconds, axis=0) for seconds in runs.values())
     fit, product = one / two
