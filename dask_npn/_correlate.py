@@ -100,5 +100,4 @@ class _TileMaker:
 
     def __call__(self, table: Table, i: int, j: int) -> np.ndarray:
         tiles = spans(table.n_variables, self.side)
-        tile = table.correlate(np.arange(tiles[i].start, tiles[i].stop), tiles[j], np.nan)
-        return tile if i != j or len(tile) <= table.step else np.triu(tile) + np.triu(tile, 1).T
+        return table.tile(tiles[i], tiles[j])

@@ -98,7 +98,7 @@ def _write(data: Data, names: np.ndarray, target: str, overwrite: bool) -> None:
                 dimension_names=("variable", "partner"),
                 **layout,
             )
-        for index, tile in data.job.stream("Correlating", _tile, (data.table,), pairs):
+        for index, tile in data.job.stream("Correlating", Table.tile, (data.table,), pairs):
             rows, columns = pairs[index]
             put(matrix, (rows, columns), tile)
             if rows != columns:
@@ -111,8 +111,3 @@ def _write(data: Data, names: np.ndarray, target: str, overwrite: bool) -> None:
                 "n_samples": data.n_samples,
                 "min_overlap": data.measure.min_overlap,
             }
-
-
-def _tile(table: Table, rows: slice, columns: slice) -> np.ndarray:
-    tile = table.correlate(np.arange(rows.start, rows.stop), columns, np.nan)
-    return np.triu(tile) + np.triu(tile, 1).T if rows == columns else tile

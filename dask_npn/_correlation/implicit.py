@@ -4,7 +4,6 @@ R v is close to a multiple of Z (Z' v), which one float32 product gives for a wh
 the entries that this leaves in doubt are computed exactly, so the answer is exact as well.
 """
 
-import sys
 from itertools import pairwise
 
 import numpy as np
@@ -25,9 +24,6 @@ class ImplicitR:
     def __init__(self, table: Table) -> None:
         self.table = table
         self.n_variables = table.n_variables
-
-    def __sizeof__(self) -> int:
-        return sys.getsizeof(self.table)
 
     @property
     def usable(self) -> np.ndarray:

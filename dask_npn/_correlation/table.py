@@ -1,6 +1,5 @@
 """The scores of all variables, from which any part of R can be computed."""
 
-import sys
 from collections.abc import Iterator
 from typing import Any
 
@@ -28,9 +27,6 @@ class Table:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Table, (self.scores, self.scale, self.measure, self.block_size)
-
-    def __sizeof__(self) -> int:
-        return sys.getsizeof(self.scores) + self.scale.nbytes
 
     def read(self, span: slice) -> np.ndarray:
         return self.measure.operands(self.scores.read(span))
@@ -72,6 +68,12 @@ class Table:
         diagonal = np.where(self.scale[variables[inside]] > 0, 1.0, undefined)
         out[inside, variables[inside] - columns.start] = diagonal
         return out
+
+    def tile(self, rows: slice, columns: slice) -> np.ndarray:
+        """A part of R for users: NaN where undefined, and exactly symmetric on the diagonal."""
+        tile = self.correlate(np.arange(rows.start, rows.stop), columns, np.nan)
+        in_one_product = rows != columns or len(tile) <= self.step
+        return tile if in_one_product else np.triu(tile) + np.triu(tile, 1).T
 
     def thin_pairs(self, span: slice) -> np.ndarray:
         """For each variable, how many others share too few samples with it to be correlated."""
