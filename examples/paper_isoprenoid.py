@@ -65,12 +65,12 @@ def print_normality() -> None:
 
 
 def trial(
-    method: str, genes: int, resamples: int, folds: int, n_alphas: int, retune: bool, seed: int
+    method: str, genes: int, resamples: int, n_alphas: int, alpha: str, retune: bool, seed: int
 ) -> Record:
     name, correlation, _ = METHODS[method]
     X = pd.read_csv(FILE, index_col=0).iloc[:, :genes]
     union: dict[str, Any] = {"symmetrize": "union"} if method in ("MB", "R-NADS") else {}
-    selector = npn.CrossValidation(folds, n_alphas=n_alphas)
+    selector = npn.CrossValidation(n_alphas=n_alphas) if alpha == "cv" else alpha
     model = getattr(npn, name)(selector, correlation=correlation, random_state=seed, **union)
     network = npn.bootstrap(
         model,
@@ -117,14 +117,16 @@ def main() -> None:
     parser.add_argument(
         "--retune", action="store_true", help="choose alpha in every sample; raise --timeout too"
     )
+    parser.add_argument("--alpha", choices=["cv", "auto", "ebic", "stars"], default="cv")
     args = parser.parse_args()
     if not FILE.exists():
         print(f"Skipped: {FILE.name} is absent. Set DASK_NPN_DATA to its folder.")
         return
     print_normality()
-    settings = {"genes": 39, "resamples": 100, "folds": 5, "n_alphas": 20, "retune": args.retune}
+    settings = {"genes": 39, "resamples": 100, "n_alphas": 20}
+    settings |= {"alpha": args.alpha, "retune": args.retune}
     if args.toy:
-        settings |= {"genes": 10, "resamples": 5, "folds": 2, "n_alphas": 4}
+        settings |= {"genes": 10, "resamples": 5, "n_alphas": 4}
         args.replications = 1
         print("\nA toy run has 10 genes and 5 samples, and does not compare with Table 7.")
     trials = replicate(trial, [{"method": method} | settings for method in METHODS], args)
