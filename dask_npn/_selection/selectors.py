@@ -162,7 +162,8 @@ class EBIC(Selector):
     """The extended Bayesian information criterion: one path, and no resampling.
 
     For the graphical lasso it is Foygel and Drton's (2010). For the others it is the sum over
-    columns of n log(residual variance) + degree (log n + 2 gamma log p).
+    columns of n log(residual variance) + degree (log n + 2 gamma log p), with the variance that
+    least squares leaves on the column's support.
 
     Parameters
     ----------

@@ -15,40 +15,66 @@ def held_out_loss(theta: Columns, R: CorrelationMatrix) -> np.ndarray:
     variable, and a column without a positive diagonal is scored as one.
     """
     diagonal = theta.figures["diagonal"]
-    loss = np.maximum(_quadratic_forms(theta, R), 0) / 2 - diagonal
+    loss = np.maximum(_on_supports(theta, R, refit=False)[0], 0) / 2 - diagonal
     return np.where(diagonal > 0, loss, -0.5).sum(axis=1) + 0.5 * len(theta.variables)
 
 
 def deviance(theta: Columns, R: CorrelationMatrix, n_samples: int) -> np.ndarray:
-    """The sum over columns of n log(residual variance), for each level."""
+    """The sum over columns of n log(residual variance), for each level.
+
+    The variance is that of least squares on the column's support: a shrunken estimate hides most
+    of a weak edge's gain. Where R is indefinite on the support, it is the estimate's own.
+    """
     diagonal = theta.figures["diagonal"]
-    variance = np.divide(
-        _quadratic_forms(theta, R), diagonal**2, out=np.ones(diagonal.shape), where=diagonal > 0
-    )
+    forms, refitted = _on_supports(theta, R, refit=True)
+    variance = np.divide(forms, diagonal**2, out=np.ones(diagonal.shape), where=diagonal > 0)
+    variance = np.where(refitted > 0, refitted, variance)
     # An indefinite R can promise a perfect fit, which would outweigh every other column.
     return n_samples * np.log(np.maximum(variance, 1 / n_samples)).sum(axis=1)
 
 
-def _quadratic_forms(theta: Columns, R: CorrelationMatrix) -> np.ndarray:
+def _on_supports(theta: Columns, R: CorrelationMatrix, refit: bool) -> np.ndarray:
+    """theta' R theta for each column and level, and with `refit` the least residual variance."""
     owner = theta.owner
     sets = WorkingSets.around(theta.variables, owner, theta.rows)
     R.fill(sets)
-    forms = np.zeros(theta.figures.shape)
+    found = np.zeros((2, *theta.figures.shape))
     _evaluate(
         offsets(theta.figures["count"].ravel()), sets.locate(owner, theta.rows) - sets.start[owner],
-        theta.values, sets.sizes, sets.block_start, sets.blocks, forms.reshape(-1),
+        theta.values, sets.sizes, sets.block_start, sets.blocks, refit, found.reshape(2, -1),
     )  # fmt: skip
-    return forms
+    return found
 
 
 @jit
 def _evaluate(
     start: np.ndarray, within: np.ndarray, values: np.ndarray, sizes: np.ndarray,
-    block_start: np.ndarray, blocks: np.ndarray, forms: np.ndarray,
+    block_start: np.ndarray, blocks: np.ndarray, refit: bool, found: np.ndarray,
 ) -> None:  # fmt: skip
-    for slot in range(len(forms)):
+    for slot in range(found.shape[1]):
         c = slot % len(sizes)
+        G = blocks[block_start[c] : block_start[c + 1]].reshape(sizes[c], sizes[c])
         for a in range(start[slot], start[slot + 1]):
-            line = block_start[c] + within[a] * sizes[c]
             for b in range(start[slot], start[slot + 1]):
-                forms[slot] += values[a] * values[b] * blocks[line + within[b]]
+                found[0, slot] += values[a] * values[b] * G[within[a], within[b]]
+        if refit:
+            found[1, slot] = _residual_variance(G, within[start[slot] : start[slot + 1]])
+
+
+@jit
+def _residual_variance(G: np.ndarray, support: np.ndarray) -> float:
+    """Of member 0 given the rest of the support, by Cholesky. Not positive if G is indefinite."""
+    order, count = np.zeros(len(support) + 1, np.int64), 1
+    for member in support:
+        if member > 0:
+            order[count - 1], count = member, count + 1
+    L, rest = np.empty((count, count)), 1.0
+    for i in range(count):
+        for j in range(i + 1):
+            rest = G[order[i], order[j]]
+            for m in range(j):
+                rest -= L[i, m] * L[j, m]
+            if i == j and rest <= 0:
+                return 0.0
+            L[i, j] = np.sqrt(rest) if i == j else rest / L[j, j]
+    return rest

@@ -88,7 +88,11 @@ def test_ebic(estimator):
             fit = np.trace(R @ theta) - p - np.linalg.slogdet(theta)[1]
             expected.append(n * fit + entries / 2 * (np.log(n) + 4 * 0.3 * np.log(p)))
         else:
-            fit = np.log(np.diag(theta.T @ R @ theta) / np.diag(theta) ** 2).sum()
+            supports = [np.flatnonzero(column) for column in theta.T]
+            blocks = [
+                np.diag(np.linalg.inv(R[np.ix_(S, S)]))[S == k] for k, S in enumerate(supports)
+            ]
+            fit = -np.log(blocks).sum()
             expected.append(n * fit + entries * (np.log(n) + 2 * 0.3 * np.log(p)))
     curve = estimator(npn.EBIC(0.3, alphas=ALPHAS)).fit(X).network_.tuning
     np.testing.assert_allclose(curve["score"], expected, atol=1e-2)
