@@ -36,8 +36,7 @@ def default_alpha(data: Data, method: Method) -> float:
     chance = chance_correlation(data)
     kind = _kind(method)
     if kind == CLIME:
-        # CLIME links pairs above alpha / (1 - alpha), and so none from alpha = 1/2 on.
-        return max(min(chance, 0.45), chance / (1 + chance))
+        return chance / (1 + chance)  # CLIME links pairs above alpha / (1 - alpha)
     return 2 * chance if kind == LASSO else chance
 
 
@@ -51,15 +50,17 @@ def default_adaptive_alpha(data: Data) -> float:
 
 
 def short_of_cliff(data: Data, method: Method, alpha: float) -> float:
-    """`alpha`, or the lower end of the default grid if a pilot at `alpha` is far denser.
+    """`alpha` if a pilot is sparse there, else the chance correlation, else the end of the grid.
 
     Only CLIME needs this: on strongly correlated data its cliff lies above the chance correlation.
     """
     if _kind(method) != CLIME:
         return alpha
-    if _ask(data, CLIME, _at, alpha)["degree"].item() <= 2 * _affordable_degree(data):
-        return alpha
-    return max(alpha, float(alpha_grid(data, method, 2, 1.0)[-1]))
+    higher = max(alpha, min(chance_correlation(data), 0.45))  # there are no edges from 1/2 on
+    for candidate, share in (alpha, 0.5), (higher, 2):
+        if _ask(data, CLIME, _at, candidate)["degree"].item() <= share * _affordable_degree(data):
+            return candidate
+    return max(higher, float(alpha_grid(data, method, 2, 1.0)[-1]))
 
 
 def alpha_grid(data: Data, method: Method, length: int, share: float) -> np.ndarray:

@@ -57,7 +57,12 @@ print(model.fit(X).network_.n_edges > 250, seen)
 
 
 def test_solving_needs_no_tables_or_plots(tmp_path):
-    code = "import sys, dask_npn._execution.solving; print(*sys.modules)"
+    code = """
+import sys, dask.array  # older releases load pandas themselves
+before = set(sys.modules)
+import dask_npn._execution.solving
+print(*sys.modules.keys() - before)
+"""
     loaded = set(python(code, tmp_path).split())
     assert "highspy" in loaded
     assert not loaded & {"matplotlib", "pandas", "sklearn", "xarray"}

@@ -88,7 +88,7 @@ def test_neighbors_and_hubs(small, empty):
         (lambda n: n.subnetwork(n.modules() == 0), "mask"),
         (lambda n: n.subnetwork([]), "at least one"),
         (lambda n: n.hubs(-1), "whole number"),
-        (lambda n: n.modules(resolution=0), "above 0"),
+        (lambda n: n.modules(resolution=0), "resolution must be a positive number"),
         (lambda n: n.positive_definite(min_eigenvalue=1), "between"),
     ],
 )

@@ -155,3 +155,12 @@ def test_default_grids_stop_short_of_the_cliff_on_real_data(estimator, dataset):
 def test_bad_options_are_named(make, message):
     with pytest.raises(npn.InputError, match=message):
         make()
+
+
+def test_climes_default_finds_weak_edges_and_avoids_its_cliff(dataset):
+    truth = npn.simulate("3", 300, 1000, random_state=0)
+    assert npn.score(npn.CLIME().fit(truth.data).precision_ != 0, truth)["f1"] > 0.5
+    with pytest.warns(npn.FitWarning) as caught:
+        model = npn.CLIME().fit(dataset("riboflavin").iloc[:, :300])
+    assert "alpha='auto' was raised" in str(caught[0].message)
+    assert model.coef_.nnz / 300 < 20

@@ -155,7 +155,7 @@ def test_edges_are_the_partial_correlations_strongest_first():
         ({"model": 5}, "no model 5"),
         ({"n_samples": 0}, "n_samples"),
         ({"n_variables": 1}, "n_variables"),
-        ({"n_variables": 1e3}, "integer"),
+        ({"n_variables": 1e3}, "whole number"),
         ({"transform": "no"}, "True or False"),
         ({"dtype": "int32"}, "dtype"),
         ({"dtype": "real"}, "dtype"),
