@@ -205,7 +205,7 @@ def check_invariance(trials: pd.DataFrame) -> None:
 
 
 def main() -> None:
-    parser = options(__doc__, replications=100, minutes=22)
+    parser = options(__doc__, replications=100, minutes=60)
     add = parser.add_argument
     add("--models", nargs="+", choices=MODELS, default=MODELS)
     add("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
