@@ -90,7 +90,7 @@ def test_ebic(estimator):
         else:
             supports = [np.flatnonzero(column) for column in theta.T]
             blocks = [
-                np.diag(np.linalg.inv(R[np.ix_(S, S)]))[S == k] for k, S in enumerate(supports)
+                np.diag(np.linalg.inv(R[np.ix_(S, S)]))[k == S] for k, S in enumerate(supports)
             ]
             fit = -np.log(blocks).sum()
             expected.append(n * fit + entries * (np.log(n) + 2 * 0.3 * np.log(p)))
