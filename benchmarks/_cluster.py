@@ -16,7 +16,7 @@ cloudpickle.register_pickle_by_value(sys.modules[__name__])
 
 @contextlib.contextmanager
 def workers(count, memory):
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    local = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     if "--toy" in sys.argv:  # starting processes would take most of the time
         local, memory = local | {"processes": False}, "8GB"
     with (
