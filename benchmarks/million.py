@@ -49,7 +49,7 @@ def main(path, toy):
         clock.append(time.perf_counter())
         return clock[-1] - clock[-2]
 
-    with workers(2, "8GB") as client:
+    with workers(2, "10GB") as client:
         print(plan := model.plan(path))
         batches = np.array_split(np.arange(p), range(plan.batch_size, p, plan.batch_size))
         lap()

@@ -115,7 +115,9 @@ def make_plan(
     room -= working
     scores, matrix = n * p * measure.dtype.itemsize, 8 * p * p
     given = measure.method == PRECOMPUTED
-    streams = 2 * scores > room  # the blocks and the whole exist side by side for a moment
+    # For a moment the blocks and the whole exist side by side, and between workers a third copy.
+    gathered = scores * (2 + (resources.workers > 1))
+    streams = gathered > room
     in_memory = 2 * matrix + (0 if streams or given else scores)
 
     def on_disk(form: str) -> int:
@@ -156,7 +158,7 @@ def make_plan(
     # Batches depend on p alone, so that any cluster gives the same bits and can resume any other.
     batch = batch_size or (512 if p > 2**15 else min(256, max(64, math.ceil(p / 8))))
     held = {"memory": in_memory, "implicit": 0, "stored": 0}[form]
-    held = max(held, 0 if streams or (given and form == "stored") else 2 * scores)
+    held = max(held, 0 if streams or (given and form == "stored") else gathered)
     tasks = math.ceil(8 * n * p / block) + math.ceil(rechunked / block) + math.ceil(p / batch)
     return Plan(
         n_samples=n,
