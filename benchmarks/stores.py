@@ -12,8 +12,8 @@ from _baseline import sampled_product
 from _measure import arguments, in_new_process, one_thread, peak_memory
 
 import dask_npn as npn
-from dask_npn._execution.job import Job, Settings
-from dask_npn._execution.sources import open_source, rechunked_bytes
+from dask_npn._runtime.job import Job, Settings
+from dask_npn._stages.scores.sources import open_source, rechunked_bytes
 
 BLOCK = 2**25
 

@@ -19,9 +19,11 @@ from dask_npn._errors import (
 from dask_npn._version import __version__
 
 if TYPE_CHECKING:
-    from dask_npn._correlate import correlation
-    from dask_npn._estimators.bootstrap import bootstrap
-    from dask_npn._estimators.compare import compare
+    from dask_npn._analyses.bootstrap import bootstrap
+    from dask_npn._analyses.compare import compare
+    from dask_npn._analyses.correlation import correlation
+    from dask_npn._analyses.normality import normality
+    from dask_npn._analyses.significance import significance
     from dask_npn._estimators.graphical_lasso import GraphicalLasso
     from dask_npn._estimators.nodewise import (
         CLIME,
@@ -30,13 +32,11 @@ if TYPE_CHECKING:
         Dantzig,
         NeighborhoodLasso,
     )
-    from dask_npn._estimators.significance import significance
-    from dask_npn._execution.plan import Plan
     from dask_npn._io.convert import convert
     from dask_npn._io.read import read
     from dask_npn._io.select import select_variables
     from dask_npn._network.network import Network, load
-    from dask_npn._normality import normality
+    from dask_npn._runtime.planning.plan import Plan
     from dask_npn._selection.selectors import EBIC, CrossValidation, StARS
     from dask_npn._simulation.score import score
     from dask_npn._simulation.simulate import Simulation, simulate
@@ -51,19 +51,19 @@ _HOMES = {
     "GraphicalLasso": "_estimators.graphical_lasso",
     "NeighborhoodLasso": "_estimators.nodewise",
     "Network": "_network.network",
-    "Plan": "_execution.plan",
+    "Plan": "_runtime.planning.plan",
     "Simulation": "_simulation.simulate",
     "StARS": "_selection.selectors",
-    "bootstrap": "_estimators.bootstrap",
-    "compare": "_estimators.compare",
+    "bootstrap": "_analyses.bootstrap",
+    "compare": "_analyses.compare",
     "convert": "_io.convert",
-    "correlation": "_correlate",
+    "correlation": "_analyses.correlation",
     "load": "_network.network",
-    "normality": "_normality",
+    "normality": "_analyses.normality",
     "read": "_io.read",
     "score": "_simulation.score",
     "select_variables": "_io.select",
-    "significance": "_estimators.significance",
+    "significance": "_analyses.significance",
     "simulate": "_simulation.simulate",
 }
 

@@ -1,6 +1,7 @@
 """Messages that carry the options they name, so that each front end can spell those its way."""
 
 import inspect
+import string
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -71,6 +72,27 @@ class Message(str):
         """The first value that is advised for each option."""
         options = [part for part in self.parts[::-1] if isinstance(part, Option)]
         return {option.name: option.value for option in options if option.value is not ...}
+
+
+def compose(template: str, /, **fields: Any) -> Message:
+    """Like `str.format`, and a field that is an `Option`, a `Phrase` or a `Message` stays one.
+
+    Pass a user's text as a field. Inside the template its braces would be taken for fields.
+
+    >>> compose("{count:,} have gaps. Use {remedy}.", count=1200, remedy=Option("missing", "raise"))
+    "1,200 have gaps. Use missing='raise'."
+    """
+    parts: list[Part] = []
+    for literal, name, specification, conversion in string.Formatter().parse(template):
+        parts.append(literal)
+        if name is None:
+            continue
+        value = repr(fields[name]) if conversion == "r" else fields[name]
+        if isinstance(value, Option | Phrase | Message):
+            parts.append(value)
+        else:
+            parts.append(format(value, specification or ""))
+    return Message(*parts)
 
 
 def message_of(error: BaseException) -> Message:

@@ -12,7 +12,7 @@ from dask_npn._cli.model import Analysis
 from dask_npn._cli.targets import check_file, check_store, write_file
 from dask_npn._errors import InputError
 from dask_npn._intake.covariates import per_sample
-from dask_npn._network.export import table_format, write_table
+from dask_npn._network.exports.files import table_format, write_table
 
 logger = logging.getLogger(__name__)
 

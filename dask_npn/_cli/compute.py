@@ -17,8 +17,8 @@ from dask.utils import format_bytes
 from dask_npn._cli.arguments import Options
 from dask_npn._cli.log import adopting_dask_logs
 from dask_npn._errors import InputError, ResourceError
-from dask_npn._execution.resources import as_bytes, worker_timeout
 from dask_npn._machine import granted_cpus, granted_memory
+from dask_npn._runtime.executors.resources import as_bytes, worker_timeout
 
 logger = logging.getLogger(__name__)
 

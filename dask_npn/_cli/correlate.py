@@ -18,13 +18,13 @@ from dask_npn._correlation.measures import MEASURES
 from dask_npn._correlation.rows import spans
 from dask_npn._correlation.scores import Scores
 from dask_npn._errors import ResourceError
-from dask_npn._execution.job import Job
-from dask_npn._execution.runner import Runner
-from dask_npn._execution.scratch import free_space
 from dask_npn._intake import Intake, settings_from
-from dask_npn._io.formats.zarr_groups import NEWEST_FORMATS
+from dask_npn._io.formats.zarr.groups import NEWEST_FORMATS
 from dask_npn._messages import listing
 from dask_npn._network.metadata import plain
+from dask_npn._runtime.job import Job
+from dask_npn._runtime.scratch import free_space
+from dask_npn._stages.dataset import Dataset
 from dask_npn._storage.folder import Folder
 from dask_npn._storage.locations import storage_errors
 from dask_npn._storage.publish import publishing
@@ -51,16 +51,16 @@ def correlate(options: Options) -> None:
     _check_room(options["output"], len(intake.names))
     check_store(options)
     with computing(options), Job(settings) as job:
-        run = intake.keeping_duplicates().start(job)
+        dataset = intake.keeping_duplicates().start(job)
         for message in intake.warnings:
             logger.warning("%s", message)
-        if len(unusable := intake.names[~run.data.variables.usable]):
+        if len(unusable := intake.names[~dataset.profile.variables.usable]):
             logger.warning(
                 "%d variable(s) are constant or have too few values, and their correlations are "
                 "NaN: %s",
                 *(len(unusable), listing(unusable)),
             )
-        _write(intake, run, options["output"], options.get("overwrite", False))
+        _write(intake, dataset, options["output"], options.get("overwrite", False))
     logger.info("Wrote the correlations of %d variables to %s", data.shape[1], options["output"])
 
 
@@ -75,19 +75,19 @@ def _check_room(target: str, p: int) -> None:
     logger.info("The matrix will take %s", format_bytes(size))
 
 
-def _write(intake: Intake, run: Runner, target: str, overwrite: bool) -> None:
+def _write(intake: Intake, dataset: Dataset, target: str, overwrite: bool) -> None:
     """Tiles come back to this process, so that the workers need no access to the output."""
     names, p = intake.names.to_numpy(dtype=object), len(intake.names)
     stamp: dict[str, Any] = {
         "kind": "correlation",
         "format_version": NEWEST_FORMATS["correlation"],
-        "method": intake.preparation.measure.name,
-        "n_samples": run.data.n_effective,
-        "min_overlap": run.data.measure.min_overlap,
+        "method": intake.recipe.measure.name,
+        "n_samples": dataset.profile.n_effective,
+        "min_overlap": dataset.profile.measure.min_overlap,
     }
-    if adjustment := intake.adjustment_record(run):
+    if adjustment := intake.adjustment_record(dataset):
         stamp["adjustment"] = plain(adjustment)
-    side = min(p, LARGEST_TILE, math.isqrt(run.plan.block_size // 8))
+    side = min(p, LARGEST_TILE, math.isqrt(dataset.plan.block_size // 8))
     tiles = spans(p, side)
     pairs = [(rows, columns) for i, rows in enumerate(tiles) for columns in tiles[i:]]
     # With every chunk written, a reader can tell that an absent one was lost.
@@ -114,7 +114,9 @@ def _write(intake: Intake, run: Runner, target: str, overwrite: bool) -> None:
                 dimension_names=("variable", "partner"),
                 **layout,
             )
-        for index, tile in run.job.stream("Correlating", Scores.tile, (run.scores(),), pairs):
+        for index, tile in dataset.job.stream(
+            "Correlating", Scores.tile, (dataset.scores(),), pairs
+        ):
             rows, columns = pairs[index]
             put(matrix, (rows, columns), tile)
             if rows != columns:

@@ -12,10 +12,10 @@ from dask_npn._cli.arguments import Options, inputs, spelled
 from dask_npn._cli.lists import lines_of
 from dask_npn._cli.targets import check_output, stamp_at
 from dask_npn._errors import InputError
-from dask_npn._execution.resources import as_bytes
-from dask_npn._execution.scratch import Scratch, temporary_folder
 from dask_npn._io.convert import write_data
 from dask_npn._io.read import read_with_scratch
+from dask_npn._runtime.executors.resources import as_bytes
+from dask_npn._runtime.scratch import Scratch, temporary_folder
 
 logger = logging.getLogger(__name__)
 

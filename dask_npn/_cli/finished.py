@@ -7,8 +7,8 @@ import xarray as xr
 from dask_npn._cli.model import Analysis
 from dask_npn._estimators.base import Estimator, as_rule
 from dask_npn._estimators.record import recorded
-from dask_npn._execution.job import Job
 from dask_npn._network.network import Network
+from dask_npn._runtime.job import Job
 from dask_npn._selection.selectors import SELECTORS
 
 # The seed counts only where something is drawn.
@@ -61,4 +61,4 @@ def has_same_data(network: Network, model: Estimator, data: xr.DataArray) -> boo
     """Reads the data once: neither a path nor a date shows that they are the same."""
     settings, intake, _ = model._checked(data)
     with Job(settings) as job:
-        return intake.start(job).data.fingerprint == network.metadata.get("fingerprint")
+        return intake.start(job).profile.fingerprint == network.metadata.get("fingerprint")

@@ -10,7 +10,7 @@ from dask_npn._cli.arguments import Options
 from dask_npn._cli.data import open_input
 from dask_npn._cli.summary import as_json
 from dask_npn._cli.targets import stamp_at
-from dask_npn._io.annotations import annotation_names
+from dask_npn._io.annotations.coordinates import annotation_names
 from dask_npn._messages import listing
 from dask_npn._network.display import flagged
 from dask_npn._network.metadata import plain

@@ -5,10 +5,10 @@ import xarray as xr
 
 from dask_npn._cli.arguments import Options
 from dask_npn._errors import InputError
-from dask_npn._io.annotations import annotation_names, annotations_of, given_annotations
-from dask_npn._io.names import nearest
+from dask_npn._io.annotations.coordinates import annotation_names, annotations_of, given_annotations
+from dask_npn._io.annotations.names import nearest
 from dask_npn._messages import listing
-from dask_npn._network.labels import label_column, shown_columns, symbol_column, texts
+from dask_npn._network.graph.labels import label_column, shown_columns, symbol_column, texts
 from dask_npn._network.network import Network
 
 

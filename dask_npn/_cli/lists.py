@@ -8,7 +8,7 @@ from typing import Any
 import xarray as xr
 
 from dask_npn._errors import InputError
-from dask_npn._io.annotations import annotation_names
+from dask_npn._io.annotations.coordinates import annotation_names
 
 
 def resolved(parameters: Mapping[str, Any], data: xr.DataArray) -> dict[str, Any]:

@@ -36,7 +36,7 @@ class Stop:
 
 def _remove_scratch() -> None:
     """In a thread, because storage that hangs may be why the command did not stop."""
-    if scratch := sys.modules.get("dask_npn._execution.scratch"):
+    if scratch := sys.modules.get("dask_npn._runtime.scratch"):
         remover = threading.Thread(target=scratch.close_all, daemon=True)
         remover.start()
         remover.join(_REMOVAL_SECONDS)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import dask_npn as npn
 from dask_npn._cli.arguments import Options
 from dask_npn._errors import InputError, StoreError
-from dask_npn._execution.checkpoints import open_store
+from dask_npn._runtime.checkpoints.records import open_store
 from dask_npn._storage.folder import Folder
 from dask_npn._storage.locations import filesystem, is_local, storage_errors
 from dask_npn._storage.publish import check_target

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from dask_npn._correlation import products
+from dask_npn._correlation.kernels import products
+from dask_npn._correlation.kernels.pairwise import overlap
 from dask_npn._correlation.measures import Measure
-from dask_npn._correlation.pairwise import overlap
 from dask_npn._correlation.rows import Rows, distinct_parts, spans
 from dask_npn._interrupt import interrupt
 

@@ -15,17 +15,17 @@ from dask_npn._correlation.measures import MEASURES, Measure
 from dask_npn._errors import InputError
 from dask_npn._estimators.network_builder import NetworkBuilder
 from dask_npn._estimators.record import fit_record
-from dask_npn._execution import solving
-from dask_npn._execution.assembling import assemble
-from dask_npn._execution.job import Job, Settings
-from dask_npn._execution.plan import Plan
-from dask_npn._execution.runner import Runner
 from dask_npn._intake import Intake, settings_from
 from dask_npn._messages import Message, Option, warn
 from dask_npn._network.network import Network
+from dask_npn._runtime.job import Job, Settings
+from dask_npn._runtime.planning.plan import Plan
 from dask_npn._selection.selectors import EBIC, FEWEST_SAMPLES, SELECTORS, Selector
 from dask_npn._selection.tuning import Rule, Tuner
 from dask_npn._solvers.method import Method
+from dask_npn._stages.columns import solving
+from dask_npn._stages.columns.assembling import assemble
+from dask_npn._stages.dataset import Dataset
 from dask_npn._storage.locations import Location
 
 logger = logging.getLogger(__name__)
@@ -122,10 +122,10 @@ class Estimator(BaseEstimator):
                 "covariates=; to find where two groups differ use compare(model, X, groups); to "
                 "join two tables use read({'first': X, 'second': Y})."
             )
-        with self._started(X) as (run, tuner, builder):
-            choice = tuner.choose(run)
-            columns = solving.solve(run, tuner.method, choice.alphas)
-            solution = assemble(run, tuner.method, columns)
+        with self._started(X) as (dataset, tuner, builder):
+            choice = tuner.choose(dataset)
+            columns = solving.solve(dataset, tuner.method, choice.alphas)
+            solution = assemble(dataset, tuner.method, columns)
             network = builder.network(solution, columns, choice)
         builder.announce(network)
         self.network_, self.precision_ = network, network.precision
@@ -144,12 +144,14 @@ class Estimator(BaseEstimator):
         falling = sorted(set(alphas), reverse=True)
         if isinstance(self._adaptive_rule(None), Selector):
             raise InputError("A path holds adaptive_alpha fixed. Give it as a number or 'auto'.")
-        with self._started(X, falling[0]) as (run, tuner, builder):
-            choice = tuner.choose(run)
-            columns = solving.solve(run, tuner.method, choice.alphas._replace(first=tuple(falling)))
+        with self._started(X, falling[0]) as (dataset, tuner, builder):
+            choice = tuner.choose(dataset)
+            columns = solving.solve(
+                dataset, tuner.method, choice.alphas._replace(first=tuple(falling))
+            )
             networks = {
                 alpha: builder.network(
-                    assemble(run, tuner.method, level), level, replace(choice, alpha=alpha)
+                    assemble(dataset, tuner.method, level), level, replace(choice, alpha=alpha)
                 )
                 for alpha, level in zip(falling, columns.levels(), strict=True)
             }
@@ -222,13 +224,13 @@ class Estimator(BaseEstimator):
     @contextmanager
     def _started(
         self, X: Any, alpha: float | None = None, is_tested: bool = False
-    ) -> Iterator[tuple[Runner, Tuner, NetworkBuilder]]:
+    ) -> Iterator[tuple[Dataset, Tuner, NetworkBuilder]]:
         settings, intake, tuner = self._checked(X, alpha)
         with Job(settings) as job:
-            run = intake.start(job)
-            logger.info("%s: %s", type(self).__name__, run.plan)
-            record = fit_record(type(self).__name__, self.get_params(deep=False), intake, run)
-            yield run, tuner, NetworkBuilder(intake, run, tuner, record, is_tested)
+            dataset = intake.start(job)
+            logger.info("%s: %s", type(self).__name__, dataset.plan)
+            record = fit_record(type(self).__name__, self.get_params(deep=False), intake, dataset)
+            yield dataset, tuner, NetworkBuilder(intake, dataset, tuner, record, is_tested)
 
 
 def check_model(model: Any, verb: str) -> None:

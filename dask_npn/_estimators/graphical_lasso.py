@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from dask_npn import _arguments as check
 from dask_npn._estimators.base import Estimator
-from dask_npn._solvers.components import Components
+from dask_npn._solvers.glasso.components import Components
 from dask_npn._solvers.method import Method
 
 

@@ -10,18 +10,18 @@ from scipy import sparse
 
 from dask_npn._correlation.variable_status import DUPLICATE, NOT_REQUESTED, STATUSES
 from dask_npn._errors import DataWarning, FitWarning, InputError
-from dask_npn._estimators import warning_texts as texts
-from dask_npn._estimators.chance_edges import ChanceEdges
-from dask_npn._estimators.shared_structure import about_shared_structure
-from dask_npn._execution.assembling import Solution
-from dask_npn._execution.data import Data
-from dask_npn._execution.runner import Runner
+from dask_npn._estimators.diagnostics import warning_texts as texts
+from dask_npn._estimators.diagnostics.chance_edges import ChanceEdges
+from dask_npn._estimators.diagnostics.shared_structure import about_shared_structure
 from dask_npn._intake import Intake
-from dask_npn._io.annotations import annotations_of, given_annotations
+from dask_npn._io.annotations.coordinates import annotations_of, given_annotations
 from dask_npn._messages import Message, Option, listing, warn
 from dask_npn._network.network import Network
 from dask_npn._selection.tuning import Choice, Tuner
 from dask_npn._solvers.columns import ENGINES, Columns
+from dask_npn._stages.columns.assembling import Solution
+from dask_npn._stages.dataset import Dataset
+from dask_npn._stages.profile import Profile
 
 logger = logging.getLogger(__name__)
 
@@ -29,15 +29,15 @@ _STATUSES = np.array([*STATUSES, "capped", "nonpositive-diagonal"], dtype=object
 _CAPPED, _NONPOSITIVE = len(STATUSES), len(STATUSES) + 1
 
 
-def check_usable(data: Data) -> None:
-    why = f"are constant or have fewer than {max(data.measure.min_overlap, 2)} values"
-    if data.removed is not None:
+def check_usable(profile: Profile) -> None:
+    why = f"are constant or have fewer than {max(profile.measure.min_overlap, 2)} values"
+    if profile.removed is not None:
         why += ", or are wholly explained by the adjustment"
-    if not data.variables.usable.any():
+    if not profile.variables.usable.any():
         raise InputError(
-            f"All {data.n_variables:,} variables {why}. Check the input and its layer."
+            f"All {profile.n_variables:,} variables {why}. Check the input and its layer."
         )
-    for option, count in ("targets", len(data.targets)), ("predictors", data.n_candidates):
+    for option, count in ("targets", len(profile.targets)), ("predictors", profile.n_candidates):
         if not count:
             raise InputError(Message("All the ", Option(option), f" {why}. Name others."))
 
@@ -46,23 +46,30 @@ class NetworkBuilder:
     """Holds what the networks of one data set have in common."""
 
     def __init__(
-        self, intake: Intake, run: Runner, tuner: Tuner, record: dict[str, Any], is_tested: bool
+        self,
+        intake: Intake,
+        dataset: Dataset,
+        tuner: Tuner,
+        record: dict[str, Any],
+        is_tested: bool,
     ) -> None:
-        self.intake, self.run, self.tuner, self.metadata = intake, run, tuner, record
-        self.data, self.names = run.data, intake.names
-        check_usable(self.data)
-        self.thin_pairs = run.thin_pairs()
+        self.intake, self.dataset, self.tuner, self.metadata = intake, dataset, tuner, record
+        self.profile, self.names = dataset.profile, intake.names
+        check_usable(self.profile)
+        self.thin_pairs = dataset.thin_pairs()
         self.about_data = [
             *intake.warnings,
-            *texts.about_data(self.data, self.names, self.thin_pairs, intake.normalizes),
+            *texts.about_data(self.profile, self.names, self.thin_pairs, intake.normalizes),
         ]
         if not is_tested:
-            self.about_data += texts.about_few_samples(self.data) + about_shared_structure(run)
+            self.about_data += texts.about_few_samples(self.profile) + about_shared_structure(
+                dataset
+            )
         self.about_fit: list[str] = []  # of the last network
 
     @functools.cached_property
     def chance_edges(self) -> ChanceEdges:
-        return ChanceEdges(self.run)
+        return ChanceEdges(self.dataset)
 
     def network(self, solution: Solution, columns: Columns, choice: Choice) -> Network:
         """The plain network of a single level."""
@@ -80,7 +87,7 @@ class NetworkBuilder:
                 )
         n_edges = (precision.count_nonzero() - np.count_nonzero(precision.diagonal())) // 2
         if not n_edges:
-            said.append(texts.about_emptiness(self.data, method, columns, choice))
+            said.append(texts.about_emptiness(self.profile, method, columns, choice))
         expected = self.chance_edges.at(method, choice.alphas)
         typical = float(np.median(precision.diagonal()[columns.variables]))
         said += texts.about_chance(
@@ -120,18 +127,18 @@ class NetworkBuilder:
         **edge_columns: Any,
     ) -> Network:
         """`edge_columns` are the `frequency` or `edge_annotations` of a `Network`."""
-        variables, diagonal = self.data.variables, precision.diagonal()
+        variables, diagonal = self.profile.variables, precision.diagonal()
         status = np.where(variables.usable, NOT_REQUESTED, variables.status)
-        status[self.data.targets] = variables.status[self.data.targets]
+        status[self.profile.targets] = variables.status[self.profile.targets]
         status[diagonal <= 0] = _NONPOSITIVE
         status[capped] = _CAPPED
         table = {"status": _STATUSES[status], **table, "diagonal": diagonal}
-        if self.data.measure.has_samples:
+        if self.profile.measure.has_samples:
             table["n_observed"] = variables.facts["observed"].astype(np.int64)
-        if self.data.measure.pairwise:
+        if self.profile.measure.pairwise:
             table["thin_pairs"] = self.thin_pairs
-        if self.data.weights is not None:
-            table["weight"] = np.where(variables.usable, self.data.weights, np.nan)
+        if self.profile.weights is not None:
+            table["weight"] = np.where(variables.usable, self.profile.weights, np.nan)
         table["representative"] = np.full(len(status), "", dtype=object)
         twins = variables.status == DUPLICATE
         table["representative"][twins] = self.names[variables.representative[twins]]

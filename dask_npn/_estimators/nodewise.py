@@ -9,7 +9,7 @@ from dask_npn._selection.selectors import Selector
 from dask_npn._selection.tuning import Rule
 from dask_npn._solvers import problem
 from dask_npn._solvers.method import Method
-from dask_npn._solvers.nodewise import Nodewise
+from dask_npn._solvers.nodewise.method import Nodewise
 from dask_npn._solvers.symmetrize import RULES
 
 _MOST_NEIGHBOURS = 1000  # by default; the cost of a column grows with the cube of its degree

@@ -8,27 +8,29 @@ from typing import Any
 
 import numpy as np
 
-from dask_npn._execution.runner import Runner
 from dask_npn._intake import Intake
-from dask_npn._io.names import as_text
+from dask_npn._io.annotations.names import as_text
 from dask_npn._network.metadata import plain
 from dask_npn._selection.selectors import Selector
+from dask_npn._stages.dataset import Dataset
 from dask_npn._version import __version__
 
 
-def fit_record(estimator: str, parameters: dict[str, Any], intake: Intake, run: Runner) -> dict:
+def fit_record(
+    estimator: str, parameters: dict[str, Any], intake: Intake, dataset: Dataset
+) -> dict:
     if intake.request is not None and parameters["covariates"] is not None:
         parameters = parameters | {"covariates": intake.request.covariates}
     record = {
         "estimator": estimator,
         "parameters": recorded(parameters),
-        "n_samples": run.data.n_samples or None,
-        "form": run.plan.form,
-        "fingerprint": run.data.fingerprint,
+        "n_samples": dataset.profile.n_samples or None,
+        "form": dataset.plan.form,
+        "fingerprint": dataset.profile.fingerprint,
         "versions": _versions(),
     }
     return record | (
-        {} if intake.request is None else {"adjustment": intake.adjustment_record(run)}
+        {} if intake.request is None else {"adjustment": intake.adjustment_record(dataset)}
     )
 
 

@@ -7,14 +7,14 @@ import numpy as np
 import xarray as xr
 
 from dask_npn import _arguments as check
-from dask_npn._adjustment.design import Adjustment, orthonormal
 from dask_npn._correlation.measures import Measure
 from dask_npn._errors import InputError
-from dask_npn._execution.adjusting import check_samples_left
 from dask_npn._intake import sizes
 from dask_npn._intake.covariates import design_matrix, per_sample
-from dask_npn._io.depth import tables_of
+from dask_npn._io.annotations.depth import tables_of
 from dask_npn._messages import Message, Option
+from dask_npn._samples.adjustment import Adjustment, orthonormal
+from dask_npn._stages.adjusting.adjusting import check_samples_left
 
 
 @dataclass(frozen=True)

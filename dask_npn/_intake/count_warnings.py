@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from dask_npn._execution.scoring import Scored
 from dask_npn._intake.adjustments import Request
 from dask_npn._intake.sizes import are_proportions
 from dask_npn._messages import Message, Option
+from dask_npn._stages.scores.scoring import ScoreBlocks
 
 _FEWEST_NONZERO = {"depth": 250, "composition": 25}  # in the median variable
 
 
-def about_normalizing(request: Request, sums: list[Any], scored: Scored) -> list[str]:
+def about_normalizing(request: Request, sums: list[Any], scored: ScoreBlocks) -> list[str]:
     facts, found = scored.facts, list[str]()
     whole, nonzero = (
         np.concatenate([record[name] for record in scored.records]) for name in ("whole", "nonzero")

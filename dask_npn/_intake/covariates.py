@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dask_npn._adjustment.design import spline
-from dask_npn._correlation.normal_means import normal_means
-from dask_npn._correlation.ranks import rank
+from dask_npn._correlation.ranks.normal_means import normal_means
+from dask_npn._correlation.ranks.ranking import rank
 from dask_npn._errors import InputError
-from dask_npn._io.annotations import annotation_names, annotations_of
-from dask_npn._io.names import as_text, nearest
+from dask_npn._io.annotations.coordinates import annotation_names, annotations_of
+from dask_npn._io.annotations.names import as_text, nearest
 from dask_npn._io.side_tables import matched
 from dask_npn._messages import Message, Option, listing
+from dask_npn._samples.adjustment import spline
 
 logger = logging.getLogger(__name__)
 

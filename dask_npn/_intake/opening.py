@@ -11,23 +11,23 @@ import xarray as xr
 
 from dask_npn import _arguments as check
 from dask_npn._correlation.measures import Measure
-from dask_npn._correlation.ranks import MAX_SAMPLES
+from dask_npn._correlation.ranks.ranking import MAX_SAMPLES
 from dask_npn._errors import InputError
-from dask_npn._execution.job import Job, Settings
-from dask_npn._execution.plan import FORMS, Plan, block_size_for
-from dask_npn._execution.preparing import Preparation
-from dask_npn._execution.progress import someone_watches
-from dask_npn._execution.resources import as_bytes
-from dask_npn._execution.runner import Runner
-from dask_npn._execution.scoring import Scored, score_input
-from dask_npn._execution.sources import open_source, rechunked_bytes
 from dask_npn._intake import count_warnings
 from dask_npn._intake.adjustments import Request
 from dask_npn._intake.covariates import sample_names
-from dask_npn._io.names import positions
+from dask_npn._io.annotations.names import positions
 from dask_npn._io.read import read_with_scratch
 from dask_npn._messages import Message, Option, listing, warn
+from dask_npn._runtime.executors.resources import as_bytes
+from dask_npn._runtime.job import Job, Settings
+from dask_npn._runtime.planning.plan import FORMS, Plan, block_size_for
+from dask_npn._runtime.progress import someone_watches
 from dask_npn._selection.selectors import FEWEST_SAMPLES
+from dask_npn._stages.adjusting.preparing import Recipe
+from dask_npn._stages.dataset import Dataset
+from dask_npn._stages.scores.scoring import ScoreBlocks, score_input
+from dask_npn._stages.scores.sources import open_source, rechunked_bytes
 from dask_npn._storage.folder import Folder
 
 MISSING = ("pairwise", "raise", "rescale")
@@ -51,7 +51,7 @@ class Intake:
     """Input that has been opened and has a usable shape, but has not been read."""
 
     X: xr.DataArray
-    preparation: Preparation
+    recipe: Recipe
     request: Request | None
     allows_missing: bool
     warnings: list[str] = field(default_factory=list)  # about the values, once they are read
@@ -85,14 +85,14 @@ class Intake:
         _check_shape(X, kind)
         n, names = X.shape[0], X.indexes["variable"]
         request = Request.of(X, kind, covariates, hidden_factors, normalize)
-        preparation = Preparation(
+        recipe = Recipe(
             kind(min(min_overlap, n) if kind.has_samples else 0, rescale),
             np.arange(n if kind.has_samples else n_samples),
             None if targets is None else np.sort(positions(names, targets, "targets")),
             None if predictors is None else np.sort(positions(names, predictors, "predictors")),
             None if request is None else request.adjustment,
         )
-        return cls(X, preparation, request, missing != "raise")
+        return cls(X, recipe, request, missing != "raise")
 
     @property
     def names(self) -> pd.Index:
@@ -101,53 +101,53 @@ class Intake:
     @property
     def n_samples(self) -> int:
         """0 for a precomputed matrix whose sample size is not known."""
-        return len(self.preparation.samples)
+        return len(self.recipe.samples)
 
     @property
     def normalizes(self) -> bool:
         return self.request is not None and any(self.request.normalize.values())
 
     def keeping_duplicates(self) -> "Intake":
-        self.preparation = replace(self.preparation, isolates_duplicates=False)
+        self.recipe = replace(self.recipe, isolates_duplicates=False)
         return self
 
     def stratify(self, strata: np.ndarray) -> None:
         """Have each group of samples scored and adjusted by itself."""
         request = self.request or Request.nothing(self.X)
         self.request = replace(request, adjustment=replace(request.adjustment, strata=strata))
-        self.preparation = replace(self.preparation, adjustment=self.request.adjustment)
+        self.recipe = replace(self.recipe, adjustment=self.request.adjustment)
 
     def plan(self, job: Job, dry: bool = True) -> Plan:
         rechunked = rechunked_bytes(self.X.data, block_size_for(job.resources))
-        return self.preparation.plan(job, self.X.data.shape, dry, key="", rechunked=rechunked)
+        return self.recipe.plan(job, self.X.data.shape, dry, key="", rechunked=rechunked)
 
-    def start(self, job: Job) -> Runner:
+    def start(self, job: Job) -> Dataset:
         """Read, check, score and adjust the values."""
-        preparation, scored = self.score(job)
-        return preparation.runner(job, scored)
+        recipe, scored = self.score(job)
+        return recipe.runner(job, scored)
 
-    def score(self, job: Job) -> tuple[Preparation, Scored]:
+    def score(self, job: Job) -> tuple[Recipe, ScoreBlocks]:
         """The plain scores of the samples that are not empty, and what remains to be done."""
-        plan, preparation, self.warnings = self.plan(job, dry=False), self.preparation, []
+        plan, recipe, self.warnings = self.plan(job, dry=False), self.recipe, []
         source = open_source(job, self.X.data, plan.block_size)
         sums: list[Any] = []
         if self.request is not None:
             adjustment, filled, sums = self.request.measured(self.X)
-            preparation = replace(preparation, adjustment=adjustment)
+            recipe = replace(recipe, adjustment=adjustment)
             if not filled.all():
                 self._leave_out(filled)
-                preparation = preparation.subset(kept := np.flatnonzero(filled))
+                recipe = recipe.subset(kept := np.flatnonzero(filled))
                 plan = replace(plan, n_samples=len(kept))
                 source = replace(source, load=functools.partial(_some, source.load, kept))
-        scored = score_input(job, source, preparation.measure, plan)
+        scored = score_input(job, source, recipe.measure, plan)
         self._check_values(scored)
         if self.request is not None and self.normalizes:
             self.warnings += count_warnings.about_normalizing(self.request, sums, scored)
-        return preparation, scored
+        return recipe, scored
 
-    def adjustment_record(self, run: Runner) -> dict[str, Any]:
+    def adjustment_record(self, dataset: Dataset) -> dict[str, Any]:
         """What was removed, as plain data."""
-        request, removed = self.request, run.data.removed
+        request, removed = self.request, dataset.profile.removed
         if request is None or removed is None:
             return {}
         kinds = set(request.normalize.values())
@@ -156,9 +156,11 @@ class Intake:
             "normalize": kinds.pop() if len(kinds) == 1 else request.normalize,
             "hidden_factors": removed.hidden_factors,
             "variance_share": removed.variance_share,
-            "samples_used_up": run.data.samples_used,
+            "samples_used_up": dataset.profile.samples_used,
             "effective_samples": removed.n_effective,
-            "samples_left_out": list(map(str, sample_names(self.X).delete(run.data.samples))),
+            "samples_left_out": list(
+                map(str, sample_names(self.X).delete(dataset.profile.samples))
+            ),
         }
 
     def _leave_out(self, filled: np.ndarray) -> None:
@@ -168,10 +170,10 @@ class Intake:
             raise InputError(f"{empty}: {names}. Too few are left. Check the input and its layer.")
         self.warnings.append(f"{empty}, and are left out: {names}.")
 
-    def _check_values(self, scored: Scored) -> None:
+    def _check_values(self, scored: ScoreBlocks) -> None:
         facts, dtype = scored.facts, self.X.dtype
         eps = np.finfo(dtype if dtype.kind == "f" else float).eps
-        self.preparation.measure.verify(scored.records, self.names, self._cross, float(eps))
+        self.recipe.measure.verify(scored.records, self.names, self._cross, float(eps))
         if facts["infinite"].any():
             raise InputError(
                 f"Infinite values in {self._named(facts['infinite'])}. The logarithm of 0 is a "

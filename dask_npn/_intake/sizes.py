@@ -10,7 +10,7 @@ import xarray as xr
 from dask_npn import _arguments as check
 from dask_npn._errors import InputError
 from dask_npn._intake.covariates import sample_names
-from dask_npn._io.depth import SUMS, of_table, sample_sums, tables_of, values_of
+from dask_npn._io.annotations.depth import SUMS, of_table, sample_sums, tables_of, values_of
 from dask_npn._messages import Message, Option, listing
 
 KINDS = ("depth", "composition")

@@ -11,13 +11,13 @@ from zarr.codecs import ZstdCodec
 
 from dask_npn._correlation.rows import spans
 from dask_npn._errors import InputError
-from dask_npn._io.annotations import DIMS, INTERNAL, columns_of, plain
-from dask_npn._io.blocks import BLOCK_CELLS
-from dask_npn._io.names import as_text
+from dask_npn._io.annotations.coordinates import DIMS, INTERNAL, columns_of, plain
+from dask_npn._io.annotations.names import as_text
+from dask_npn._io.arrays.blocks import BLOCK_CELLS
+from dask_npn._io.arrays.spill import SpilledMatrix
+from dask_npn._io.arrays.traverse import pieces_of, tiling, traverse
+from dask_npn._io.arrays.views import view_of
 from dask_npn._io.read import read, read_with_scratch
-from dask_npn._io.spill import SpilledMatrix
-from dask_npn._io.traverse import pieces_of, tiling, traverse
-from dask_npn._io.views import view_of
 from dask_npn._messages import listing
 from dask_npn._storage.folder import Folder
 from dask_npn._storage.locations import Location, StorageOptions, storage_errors

@@ -4,10 +4,10 @@ import re
 import zipfile
 
 from dask_npn._errors import InputError
-from dask_npn._io.formats import r_data
-from dask_npn._io.formats.matrix_market import MATRIX_FILE
-from dask_npn._io.formats.qza import artifact_root
-from dask_npn._io.input_file import ZARR_ROOTS, ZIP, InputFile, members, zarr_root
+from dask_npn._io.formats.omics import r_data
+from dask_npn._io.formats.omics.matrix_market import MATRIX_FILE
+from dask_npn._io.formats.omics.qza import artifact_root
+from dask_npn._io.sources.input_file import ZARR_ROOTS, ZIP, InputFile, members, zarr_root
 from dask_npn._messages import listing
 
 _BINARY_FORMATS = {b"PAR1": "parquet", b"\x93NUMPY": "npy", b"\x89HDF": "hdf5"}

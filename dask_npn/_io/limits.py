@@ -5,7 +5,7 @@ import math
 from dask.utils import format_bytes
 
 from dask_npn._errors import InputError, ResourceError
-from dask_npn._io.values import check_shape
+from dask_npn._io.arrays.values import check_shape
 from dask_npn._machine import granted_memory
 
 MAX_LENGTH = 50_000_000  # samples, or variables

@@ -8,13 +8,13 @@ from typing import Any
 import xarray as xr
 
 from dask_npn._errors import InputError
-from dask_npn._io.annotations import DIMS, Annotations, as_coordinates, by_heading
-from dask_npn._io.blocks import Blocks
+from dask_npn._io.annotations.coordinates import DIMS, Annotations, as_coordinates, by_heading
+from dask_npn._io.annotations.names import as_text, variable_names
+from dask_npn._io.arrays.blocks import Blocks
+from dask_npn._io.arrays.values import check_shape
+from dask_npn._io.arrays.views import View
 from dask_npn._io.limits import check_declared, check_names
-from dask_npn._io.names import as_text, variable_names
 from dask_npn._io.orientation import Axis, transposed_evidence
-from dask_npn._io.values import check_shape
-from dask_npn._io.views import View
 from dask_npn._messages import Message, Option, listing, warn
 
 logger = logging.getLogger(__name__)

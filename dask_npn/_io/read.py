@@ -10,23 +10,24 @@ import scipy.sparse
 import xarray as xr
 
 from dask_npn._errors import InputError
-from dask_npn._io.annotations import GIVEN, plain
+from dask_npn._io.annotations.coordinates import GIVEN, plain
 from dask_npn._io.detection import detect
-from dask_npn._io.formats import containers, frame_table, objects
-from dask_npn._io.formats.anndata import from_anndata, is_anndata
-from dask_npn._io.formats.biom import from_json
+from dask_npn._io.formats import containers, objects
 from dask_npn._io.formats.layers import refuse_layer
-from dask_npn._io.formats.matrix_market import from_matrix_market
 from dask_npn._io.formats.npy import NpyBlocks
-from dask_npn._io.formats.parquet import from_parquet
-from dask_npn._io.formats.qza import from_qza
-from dask_npn._io.formats.text import from_text
-from dask_npn._io.formats.xlsx import from_xlsx
-from dask_npn._io.input_file import InputFile
+from dask_npn._io.formats.omics.anndata import from_anndata, is_anndata
+from dask_npn._io.formats.omics.biom import from_json
+from dask_npn._io.formats.omics.matrix_market import from_matrix_market
+from dask_npn._io.formats.omics.qza import from_qza
+from dask_npn._io.formats.tabular import frame_table
+from dask_npn._io.formats.tabular.parquet import from_parquet
+from dask_npn._io.formats.tabular.text import from_text
+from dask_npn._io.formats.tabular.xlsx import from_xlsx
 from dask_npn._io.matrix import Matrix, to_labelled
 from dask_npn._io.orientation import Axis
 from dask_npn._io.several import side_by_side
 from dask_npn._io.side_tables import matched
+from dask_npn._io.sources.input_file import InputFile
 from dask_npn._io.tables.options import TableOptions, TableRequest
 from dask_npn._messages import Message, Option, listing, message_of
 from dask_npn._storage.locations import StorageOptions

@@ -10,12 +10,17 @@ import pandas as pd
 import xarray as xr
 
 from dask_npn._errors import InputError
-from dask_npn._io.annotations import MISSING_TEXT, TABLE, annotation_names, annotations_of
-from dask_npn._io.depth import keep_depth
-from dask_npn._io.names import as_text, positions
+from dask_npn._io.annotations.coordinates import (
+    MISSING_TEXT,
+    TABLE,
+    annotation_names,
+    annotations_of,
+)
+from dask_npn._io.annotations.depth import keep_depth
+from dask_npn._io.annotations.names import as_text, positions
+from dask_npn._io.arrays.traverse import pieces_of
+from dask_npn._io.arrays.views import take_variables
 from dask_npn._io.read import read
-from dask_npn._io.traverse import pieces_of
-from dask_npn._io.views import take_variables
 from dask_npn._messages import Message, Option, listing
 
 logger = logging.getLogger(__name__)

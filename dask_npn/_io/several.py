@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from dask_npn._errors import InputError
-from dask_npn._io.annotations import (
+from dask_npn._io.annotations.coordinates import (
     GIVEN,
     INTERNAL,
     TABLE,
@@ -19,9 +19,9 @@ from dask_npn._io.annotations import (
     given_annotations,
     plain,
 )
-from dask_npn._io.depth import of_table
+from dask_npn._io.annotations.depth import of_table
+from dask_npn._io.arrays.values import as_floats
 from dask_npn._io.matrix import Matrix
-from dask_npn._io.values import as_floats
 from dask_npn._messages import Message, Option, listing, warn
 
 

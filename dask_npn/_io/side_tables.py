@@ -13,13 +13,13 @@ import numpy as np
 import pandas as pd
 
 from dask_npn._errors import InputError
-from dask_npn._io.annotations import by_heading, plain, typed
+from dask_npn._io.annotations.coordinates import by_heading, plain, typed
+from dask_npn._io.annotations.names import as_text, decode, nearest
 from dask_npn._io.detection import detect
-from dask_npn._io.formats import qza
-from dask_npn._io.formats.xlsx_formulas import awaits_calculation
-from dask_npn._io.input_file import InputFile
-from dask_npn._io.names import as_text, decode, nearest
+from dask_npn._io.formats.omics import qza
+from dask_npn._io.formats.tabular.xlsx_formulas import awaits_calculation
 from dask_npn._io.orientation import names_rows
+from dask_npn._io.sources.input_file import InputFile
 from dask_npn._messages import Message, Option, listing, warn
 from dask_npn._optional import require
 from dask_npn._storage.locations import StorageOptions

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from dask_npn._messages import listing
-from dask_npn._network.edges import Edges, list_edges
-from dask_npn._network.labels import labels_at
+from dask_npn._network.graph.edges import Edges, list_edges
+from dask_npn._network.graph.labels import labels_at
+from dask_npn._network.graph.queries import ranked_edges
+from dask_npn._network.graph.result import Result, edge_columns
 from dask_npn._network.metadata import plain
-from dask_npn._network.queries import ranked_edges
-from dask_npn._network.result import Result, edge_columns
 from dask_npn._network.text import counted, encodable, short
 
 _SHOWN_EDGES = 5

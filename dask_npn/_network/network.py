@@ -9,16 +9,20 @@ from scipy import sparse
 
 from dask_npn import _arguments as check
 from dask_npn._errors import InputError
-from dask_npn._network import charts, display, drawing, export, queries, store
-from dask_npn._network.annotate import annotate
-from dask_npn._network.definite import raise_diagonal
-from dask_npn._network.labels import find, find_one
-from dask_npn._network.layout import nearest
-from dask_npn._network.pairs import among, ends_of, named
+from dask_npn._network import display
+from dask_npn._network.exports import files as export
+from dask_npn._network.exports.to_anndata import to_anndata
+from dask_npn._network.exports.to_networkx import to_networkx
+from dask_npn._network.graph import queries
+from dask_npn._network.graph.annotate import annotate
+from dask_npn._network.graph.definite import raise_diagonal
+from dask_npn._network.graph.labels import find, find_one
+from dask_npn._network.graph.pairs import among, ends_of, named
+from dask_npn._network.graph.result import Result, annotated_pairs
+from dask_npn._network.plots import charts, drawing
+from dask_npn._network.plots.layout import nearest
 from dask_npn._network.report.page import write_report
-from dask_npn._network.result import Result, annotated_pairs
-from dask_npn._network.to_anndata import to_anndata
-from dask_npn._network.to_networkx import to_networkx
+from dask_npn._network.store import network_store as store
 from dask_npn._storage.locations import Location, StorageOptions
 
 if TYPE_CHECKING:

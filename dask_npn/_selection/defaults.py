@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from dask_npn._execution.checkpoints import Record, Verbatim
-from dask_npn._execution.data import Data
-from dask_npn._execution.runner import Runner
 from dask_npn._interrupt import interrupt
+from dask_npn._runtime.checkpoints.records import Record, Verbatim
 from dask_npn._solvers.matrix import CorrelationMatrix
 from dask_npn._solvers.method import Method
-from dask_npn._solvers.nodewise import Nodewise
+from dask_npn._solvers.nodewise.method import Nodewise
 from dask_npn._solvers.problem import CLIME, LASSO, Alphas, Problems
+from dask_npn._stages.dataset import Dataset
+from dask_npn._stages.profile import Profile
 
 _MARGIN = 40
 _PILOT_COLUMNS = 32
@@ -22,81 +22,87 @@ _FURTHER_STEPS = 4
 _FURTHER_WORK = 1e8  # columns times the cube of their degree
 
 
-def default_adaptive_alpha(data: Data) -> float:
+def default_adaptive_alpha(profile: Profile) -> float:
     """The second stage keeps a coefficient whose size times its correlation exceeds this.
 
     So a chance correlation must be passed by about 1/40. The weights outside the first stage's
     support are n, and with a divisor above that the second stage would outgrow the first.
     """
-    return data.chance / min(_MARGIN, data.n_effective)
+    return profile.chance / min(_MARGIN, profile.n_effective)
 
 
-def short_of_cliff(run: Runner, method: Method, alpha: float) -> float:
+def short_of_cliff(dataset: Dataset, method: Method, alpha: float) -> float:
     """`alpha` if a pilot is sparse there, else the chance correlation, else the end of the grid.
 
     Only CLIME needs this: on strongly correlated data its cliff lies above the chance correlation.
     """
     if method.pilot[0] != CLIME:
         return alpha
-    higher = max(alpha, min(run.data.chance, 0.45))  # there are no edges from 1/2 on
+    higher = max(alpha, min(dataset.profile.chance, 0.45))  # there are no edges from 1/2 on
     for candidate, share in (alpha, 0.5), (higher, 2):
-        degree = _ask(run, CLIME, "_at", _at, candidate)["degree"].item()
-        if degree <= share * _affordable_degree(run.data):
+        degree = _ask(dataset, CLIME, "_at", _at, candidate)["degree"].item()
+        if degree <= share * _affordable_degree(dataset.profile):
             return candidate
-    return max(higher, float(alpha_grid(run, method, 2, 1.0)[-1]))
+    return max(higher, float(alpha_grid(dataset, method, 2, 1.0)[-1]))
 
 
-def alpha_grid(run: Runner, method: Method, length: int, share: float) -> np.ndarray:
+def alpha_grid(dataset: Dataset, method: Method, length: int, share: float) -> np.ndarray:
     """From where a pilot sample of columns is empty to where it nears the cost cliff.
 
     `share` is the part of the samples that each fit will see. Fewer samples move the cliff up.
     """
     kind, scale = method.pilot
-    lowest = run.data.chance / 24 * (2 if kind == LASSO else 1)
-    ends = _ask(run, kind, "_ends", _ends, _affordable_degree(run.data), lowest)["ends"]
+    lowest = dataset.profile.chance / 24 * (2 if kind == LASSO else 1)
+    ends = _ask(dataset, kind, "_ends", _ends, _affordable_degree(dataset.profile), lowest)["ends"]
     top, bottom = ends / scale
     return np.geomspace(top, min(bottom / math.sqrt(share), _PILOT_STEP * top), length)
 
 
-def further_alphas(run: Runner, method: Method, grid: np.ndarray, share: float) -> np.ndarray:
+def further_alphas(dataset: Dataset, method: Method, grid: np.ndarray, share: float) -> np.ndarray:
     """The next few steps below a default grid, as far as a pilot finds them affordable."""
-    data, (kind, scale) = run.data, method.pilot
-    most = (_FURTHER_WORK / len(data.targets)) ** (1 / 3)
-    most = min(most, 2 * _affordable_degree(data), data.n_samples / 3)
+    profile, (kind, scale) = dataset.profile, method.pilot
+    most = (_FURTHER_WORK / len(profile.targets)) ** (1 / 3)
+    most = min(most, 2 * _affordable_degree(profile), profile.n_samples / 3)
     further = grid[-1] * (grid[1] / grid[0]) ** np.arange(1, _FURTHER_STEPS + 1)
     for count, alpha in enumerate(further):
         seen = float(alpha * scale * math.sqrt(share))
-        if alpha < data.chance / 200 or _ask(run, kind, "_at", _at, seen)["degree"].item() > most:
+        if (
+            alpha < profile.chance / 200
+            or _ask(dataset, kind, "_at", _at, seen)["degree"].item() > most
+        ):
             return further[:count]
     return further
 
 
-def adaptive_grid(run: Runner, method: Method, alpha: float, length: int) -> np.ndarray:
+def adaptive_grid(dataset: Dataset, method: Method, alpha: float, length: int) -> np.ndarray:
     """Below alpha / n the second stage would outgrow the first, whose weights outside are n."""
     top = 0.5
     if method.pilot[0] == CLIME:  # its coefficients, unlike a regression's, grow with the diagonal
-        top *= max(_ask(run, CLIME, "_at", _at, alpha)["diagonal"].item(), 1)
-    return np.geomspace(top, min(alpha / run.data.n_effective, top / 2), length)
+        top *= max(_ask(dataset, CLIME, "_at", _at, alpha)["diagonal"].item(), 1)
+    return np.geomspace(top, min(alpha / dataset.profile.n_effective, top / 2), length)
 
 
-def _affordable_degree(data: Data) -> float:
+def _affordable_degree(profile: Profile) -> float:
     """The mean degree at which grids end: 40 at p=100, and 10 at p=100,000."""
-    return min(100 * float(data.n_candidates) ** -0.2, data.n_effective / 4)
+    return min(100 * float(profile.n_candidates) ** -0.2, profile.n_effective / 4)
 
 
 def _ask(
-    run: Runner, kind: int, name: str, question: Callable[..., Record], *options: float
+    dataset: Dataset, kind: int, name: str, question: Callable[..., Record], *options: float
 ) -> Record:
     """Run `question`, which stores know by `name`, on a few evenly spaced columns."""
-    data, targets = run.data, run.data.targets
+    profile, targets = dataset.profile, dataset.profile.targets
     picks = np.linspace(0, len(targets) - 1, min(_PILOT_COLUMNS, len(targets))).round().astype(int)
-    pilot = Nodewise(kind, "parametric", math.ceil(4 * _affordable_degree(data)))
-    problems = replace(data.problems(Alphas()), targets=targets[picks])
-    key = problems.targets, Verbatim(pilot.columns_key(Alphas())), data.n_effective, *options
-    records, task = run.records("pilots", name, *key), (problems, pilot, data.n_effective, *options)
-    return dict(run.job.resume("Pilot", records, question, lambda: (run.matrix(),), {"0": task}))[
-        "0"
-    ]
+    pilot = Nodewise(kind, "parametric", math.ceil(4 * _affordable_degree(profile)))
+    problems = replace(profile.problems(Alphas()), targets=targets[picks])
+    key = problems.targets, Verbatim(pilot.columns_key(Alphas())), profile.n_effective, *options
+    records, task = (
+        dataset.records("pilots", name, *key),
+        (problems, pilot, profile.n_effective, *options),
+    )
+    return dict(
+        dataset.job.resume("Pilot", records, question, lambda: (dataset.matrix(),), {"0": task})
+    )["0"]
 
 
 def _at(R: CorrelationMatrix, problems: Problems, pilot: Nodewise, n: int, alpha: float) -> Record:

@@ -11,16 +11,16 @@ from scipy import sparse
 
 from dask_npn import _arguments as check
 from dask_npn._errors import InputError
-from dask_npn._execution import solving
-from dask_npn._execution.assembling import assemble
-from dask_npn._execution.checkpoints import Record, key_of
-from dask_npn._execution.data import Data
-from dask_npn._execution.preparing import Resampler
-from dask_npn._execution.resampling import over_resamples
-from dask_npn._execution.runner import Runner
 from dask_npn._messages import Message, Option
+from dask_npn._runtime.checkpoints.records import Record, key_of
 from dask_npn._solvers.method import Method
 from dask_npn._solvers.problem import Alphas
+from dask_npn._stages.adjusting.preparing import Resampler
+from dask_npn._stages.columns import solving
+from dask_npn._stages.columns.assembling import assemble
+from dask_npn._stages.dataset import Dataset
+from dask_npn._stages.profile import Profile
+from dask_npn._stages.resampling.draws import over_resamples
 
 FEWEST_SAMPLES = 3
 _MOST_SCORED = 2500  # columns in cross-validation; the noise of the samples is then far the larger
@@ -57,10 +57,10 @@ class Selector(ABC):
 
     @abstractmethod
     def _curve(
-        self, run: Runner, method: Method, alphas: Alphas, rng: np.random.Generator
+        self, dataset: Dataset, method: Method, alphas: Alphas, rng: np.random.Generator
     ) -> Curve: ...
 
-    def _best(self, curve: Curve, data: Data) -> int:
+    def _best(self, curve: Curve, profile: Profile) -> int:
         return int(np.argmin(curve.score))
 
 
@@ -117,26 +117,26 @@ class CrossValidation(Selector):
         return n_samples - n_samples // self.n_folds
 
     def _curve(
-        self, run: Runner, method: Method, alphas: Alphas, rng: np.random.Generator
+        self, dataset: Dataset, method: Method, alphas: Alphas, rng: np.random.Generator
     ) -> Curve:
-        data = run.data
-        folds, scored = deal_folds(data.samples, self.n_folds, rng), data.targets
+        profile = dataset.profile
+        folds, scored = deal_folds(profile.samples, self.n_folds, rng), profile.targets
         if len(scored) > _MOST_SCORED and not method.solves_components:
             # By the hash of their ranks, so that the order of the variables does not matter.
-            digests = np.ascontiguousarray(data.variables.facts["digest"][scored])
+            digests = np.ascontiguousarray(profile.variables.facts["digest"][scored])
             order = np.argsort(digests.view(np.uint64).reshape(len(scored), -1)[:, 0])
             scored = np.sort(scored[order[:_MOST_SCORED]])
         # The jackknife needs every sample to count about equally, as in ranks with few ties.
-        tied = data.variables.facts["mostly_tied"][data.variables.usable].mean()
-        jackknife = bool(run.preparation.measure.is_ranked and tied <= 0.1)
+        tied = profile.variables.facts["mostly_tied"][profile.variables.usable].mean()
+        jackknife = bool(dataset.recipe.measure.is_ranked and tied <= 0.1)
         work = _Fold(method, alphas, scored, jackknife)
         needs = method.memory_needed(len(scored), alphas)
-        records = over_resamples(run, "Cross-validating", work, folds, needs)
+        records = over_resamples(dataset, "Cross-validating", work, folds, needs)
         losses = np.array([record["loss"] for record in records]) / len(scored)
         with np.errstate(invalid="ignore"):
             return Curve(losses.mean(axis=0), losses.std(axis=0, ddof=1) / math.sqrt(len(folds)))
 
-    def _best(self, curve: Curve, data: Data) -> int:
+    def _best(self, curve: Curve, profile: Profile) -> int:
         best = int(np.argmin(curve.score))
         if self.one_standard_error:
             return int(np.argmax(curve.score <= curve.score[best] + curve.standard_error[best]))
@@ -204,24 +204,24 @@ class StARS(Selector):
         return size
 
     def _curve(
-        self, run: Runner, method: Method, alphas: Alphas, rng: np.random.Generator
+        self, dataset: Dataset, method: Method, alphas: Alphas, rng: np.random.Generator
     ) -> Curve:
-        data = run.data
-        n, needs = data.n_samples, method.memory_needed(len(data.targets), alphas)
+        profile = dataset.profile
+        n, needs = profile.n_samples, method.memory_needed(len(profile.targets), alphas)
         size = self._fit_size(n)
         draws = [np.sort(rng.choice(n, size, replace=False)) for _ in range(self.n_subsamples)]
         counts, solved = 0, np.array(True)
-        for record in over_resamples(run, "Subsampling", _Graphs(method, alphas), draws, needs):
-            shape = len(record["solved"]), data.n_variables**2
+        for record in over_resamples(dataset, "Subsampling", _Graphs(method, alphas), draws, needs):
+            shape = len(record["solved"]), profile.n_variables**2
             edges = np.ones(len(record["pairs"]), np.int32), record["pairs"], record["start"]
             counts, solved = sparse.csr_array(edges, shape) + counts, record["solved"] & solved
         frequency = sparse.csr_array(counts) / self.n_subsamples
         frequency.data *= 2 * (1 - frequency.data)
-        instability = np.where(solved, frequency.sum(axis=1) / max(data.n_pairs, 1), np.inf)
+        instability = np.where(solved, frequency.sum(axis=1) / max(profile.n_pairs, 1), np.inf)
         return Curve(instability, np.full(len(instability), np.nan))
 
-    def _best(self, curve: Curve, data: Data) -> int:
-        most = self.threshold or min(0.05, 5 / max(data.n_candidates, 2))
+    def _best(self, curve: Curve, profile: Profile) -> int:
+        most = self.threshold or min(0.05, 5 / max(profile.n_candidates, 2))
         return max(int((np.maximum.accumulate(curve.score) <= most).sum()) - 1, 0)
 
 
@@ -257,9 +257,9 @@ class EBIC(Selector):
         return n_samples
 
     def _curve(
-        self, run: Runner, method: Method, alphas: Alphas, rng: np.random.Generator
+        self, dataset: Dataset, method: Method, alphas: Alphas, rng: np.random.Generator
     ) -> Curve:
-        score = solving.ebic(run, method, alphas, float(self.gamma))
+        score = solving.ebic(dataset, method, alphas, float(self.gamma))
         return Curve(score, np.full(len(score), np.nan))
 
 
@@ -281,13 +281,13 @@ class _Fold:
     def __call__(self, resampler: Resampler, fold: np.ndarray) -> Record:
         every = np.arange(resampler.n_samples)
         with resampler.subset(every if self.jackknife else fold, held_out=True) as test:
-            preparation = replace(resampler.preparation, targets=self.scored)
+            recipe = replace(resampler.recipe, targets=self.scored)
             # The two must differ in their samples alone, and so lose equally many factors.
-            if self.jackknife and preparation.adjustment and (removed := test.data.removed):
-                adjustment = replace(preparation.adjustment, hidden_factors=removed.hidden_factors)
-                preparation = replace(preparation, adjustment=adjustment)
-            rest, share = np.delete(every, fold), len(fold) / test.data.n_samples
-            with replace(resampler, preparation=preparation).subset(rest) as train:
+            if self.jackknife and recipe.adjustment and (removed := test.profile.removed):
+                adjustment = replace(recipe.adjustment, hidden_factors=removed.hidden_factors)
+                recipe = replace(recipe, adjustment=adjustment)
+            rest, share = np.delete(every, fold), len(fold) / test.profile.n_samples
+            with replace(resampler, recipe=recipe).subset(rest) as train:
                 return {"loss": solving.loss_on(train, self.method, self.alphas, test, share)}
 
 
@@ -301,9 +301,12 @@ class _Graphs:
         return f"_Graphs(path={self.method.key(self.alphas)})"
 
     def __call__(self, resampler: Resampler, draw: np.ndarray) -> Record:
-        with resampler.subset(draw) as run:
-            columns, p = solving.solve(run, self.method, self.alphas), run.data.n_variables
-            found = (assemble(run, self.method, level).precision for level in columns.levels())
+        with resampler.subset(draw) as dataset:
+            columns, p = (
+                solving.solve(dataset, self.method, self.alphas),
+                dataset.profile.n_variables,
+            )
+            found = (assemble(dataset, self.method, level).precision for level in columns.levels())
             graphs = (sparse.triu(precision, 1) for precision in found)
             pairs = [np.sort(graph.row.astype(np.int64) * p + graph.col) for graph in graphs]
         start = np.cumsum([0, *map(len, pairs)])

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from dask_npn._execution import solving
-from dask_npn._execution.assembling import assemble
-from dask_npn._execution.checkpoints import Record
-from dask_npn._execution.preparing import Resampler
-from dask_npn._execution.resampling import over_resamples
-from dask_npn._execution.runner import Runner
+from dask_npn._runtime.checkpoints.records import Record
 from dask_npn._selection.selectors import EBIC
 from dask_npn._selection.tuning import Tuner
 from dask_npn._solvers.columns import FIGURES, upgraded
 from dask_npn._solvers.problem import Alphas
+from dask_npn._stages.adjusting.preparing import Resampler
+from dask_npn._stages.columns import solving
+from dask_npn._stages.columns.assembling import assemble
+from dask_npn._stages.dataset import Dataset
+from dask_npn._stages.resampling.draws import over_resamples
 
 
 @dataclass
@@ -35,8 +35,8 @@ class Tally:
     adaptive_alpha: np.ndarray
 
 
-def tally(run: Runner, tuner: Tuner, draws: Sequence[np.ndarray]) -> Tally:
-    p = run.data.n_variables
+def tally(dataset: Dataset, tuner: Tuner, draws: Sequence[np.ndarray]) -> Tally:
+    p = dataset.profile.n_variables
     total = Tally(
         sparse.csr_array((p, p), dtype=np.int32),
         sparse.csr_array((p, p)),
@@ -44,7 +44,7 @@ def tally(run: Runner, tuner: Tuner, draws: Sequence[np.ndarray]) -> Tally:
         *np.zeros((5, p), np.int64),
         *np.zeros((2, p)),
     )
-    for record in _records(run, tuner, draws):
+    for record in _records(dataset, tuner, draws):
         where, own, figures = (
             (record["row"], record["column"]),
             record["variables"],
@@ -62,24 +62,27 @@ def tally(run: Runner, tuner: Tuner, draws: Sequence[np.ndarray]) -> Tally:
     return total
 
 
-def _records(run: Runner, tuner: Tuner, draws: Sequence[np.ndarray]) -> Iterator[Record]:
+def _records(dataset: Dataset, tuner: Tuner, draws: Sequence[np.ndarray]) -> Iterator[Record]:
     """One for each draw. Stored ones are made again if a fault of release 0.1.0 can be in them.
 
     It reversed columns with a negative diagonal, and its EBIC counted isolated variables.
     """
-    needs = tuner.method.memory_needed(len(run.data.targets), Alphas())
+    needs = tuner.method.memory_needed(len(dataset.profile.targets), Alphas())
     by_ebic = isinstance(tuner.alpha, EBIC) or isinstance(tuner.adaptive_alpha, EBIC)
-    records, stale = over_resamples(run, "Resampling", _Refit(tuner), draws, needs), []
+    records, stale = over_resamples(dataset, "Resampling", _Refit(tuner), draws, needs), []
     for record, draw in zip(records, draws, strict=True):
         figures = record["figures"]
         if figures.dtype != FIGURES and (
-            (figures["diagonal"] <= 0).any() or (by_ebic and len(figures) < run.data.n_variables)
+            (figures["diagonal"] <= 0).any()
+            or (by_ebic and len(figures) < dataset.profile.n_variables)
         ):
             stale.append(draw)
         else:
             yield record
     if stale:
-        yield from over_resamples(run, "Resampling", _Refit(tuner, ", revision=1"), stale, needs)
+        yield from over_resamples(
+            dataset, "Resampling", _Refit(tuner, ", revision=1"), stale, needs
+        )
 
 
 @dataclass(frozen=True)
@@ -93,9 +96,9 @@ class _Refit:
 
     def __call__(self, resampler: Resampler, draw: np.ndarray) -> Record:
         method = self.tuner.method
-        with resampler.subset(draw) as run:
-            columns = solving.solve(run, method, self.tuner.choose(run).alphas)
-            upper = sparse.triu(assemble(run, method, columns).precision)
+        with resampler.subset(draw) as dataset:
+            columns = solving.solve(dataset, method, self.tuner.choose(dataset).alphas)
+            upper = sparse.triu(assemble(dataset, method, columns).precision)
         return {
             "row": upper.row,
             "column": upper.col,

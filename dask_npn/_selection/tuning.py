@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from dask_npn._errors import SolverError
-from dask_npn._execution.runner import Runner
 from dask_npn._messages import Message, Option, Phrase
 from dask_npn._selection import defaults
 from dask_npn._selection.selectors import Curve, Selector
 from dask_npn._solvers.method import Method
 from dask_npn._solvers.problem import Alphas
+from dask_npn._stages.dataset import Dataset
 
 logger = logging.getLogger(__name__)
 
@@ -51,9 +51,9 @@ class Tuner:
             f"adaptive={self.adaptive}, adaptive_alpha={second}, seed={self.seed})"
         )
 
-    def choose(self, run: Runner) -> Choice:
+    def choose(self, dataset: Dataset) -> Choice:
         """Stage by stage: alpha for the plain estimator, then the second stage's given that."""
-        choice, method, data = Choice(), self.method, run.data
+        choice, method, profile = Choice(), self.method, dataset.profile
 
         def settle(
             name: str,
@@ -65,32 +65,32 @@ class Tuner:
             if not isinstance(rule, Selector):
                 return default() if rule is None else rule
             values = grid(rule) if rule.alphas is None else np.unique(rule.alphas)[::-1]
-            curve = self._curve(run, rule, path(values))
+            curve = self._curve(dataset, rule, path(values))
             if rule._extends and rule.alphas is None and name == "alpha":
-                values, curve = self._extended(run, rule, values, curve)
-            return self._select(run, name, rule, values, curve, choice)
+                values, curve = self._extended(dataset, rule, values, curve)
+            return self._select(dataset, name, rule, values, curve, choice)
 
-        n = data.n_samples
+        n = profile.n_samples
         choice.alpha = settle(
             "alpha",
             self.alpha,
-            lambda: self._default_alpha(run, choice),
-            lambda rule: defaults.alpha_grid(run, method, rule.n_alphas, rule._fit_size(n) / n),
+            lambda: self._default_alpha(dataset, choice),
+            lambda rule: defaults.alpha_grid(dataset, method, rule.n_alphas, rule._fit_size(n) / n),
             Alphas.of,
         )
         if self.adaptive:
             choice.adaptive_alpha = settle(
                 "adaptive_alpha",
                 self.adaptive_alpha,
-                lambda: defaults.default_adaptive_alpha(data),
-                lambda rule: defaults.adaptive_grid(run, method, choice.alpha, rule.n_alphas),
+                lambda: defaults.default_adaptive_alpha(profile),
+                lambda rule: defaults.adaptive_grid(dataset, method, choice.alpha, rule.n_alphas),
                 lambda values: Alphas.of([choice.alpha], values),
             )
         return choice
 
-    def _default_alpha(self, run: Runner, choice: Choice) -> float:
-        usual = self.method.default_alpha(run.data.chance)
-        alpha = defaults.short_of_cliff(run, self.method, usual)
+    def _default_alpha(self, dataset: Dataset, choice: Choice) -> float:
+        usual = self.method.default_alpha(dataset.profile.chance)
+        alpha = defaults.short_of_cliff(dataset, self.method, usual)
         if alpha > usual:
             choice.warnings.append(
                 Message(
@@ -102,25 +102,33 @@ class Tuner:
             )  # fmt: skip
         return alpha
 
-    def _curve(self, run: Runner, rule: Selector, path: Alphas) -> Curve:
-        return rule._curve(run, self.method.for_selection(), path, np.random.default_rng(self.seed))
+    def _curve(self, dataset: Dataset, rule: Selector, path: Alphas) -> Curve:
+        return rule._curve(
+            dataset, self.method.for_selection(), path, np.random.default_rng(self.seed)
+        )
 
     def _extended(
-        self, run: Runner, rule: Selector, grid: np.ndarray, curve: Curve
+        self, dataset: Dataset, rule: Selector, grid: np.ndarray, curve: Curve
     ) -> tuple[np.ndarray, Curve]:
-        share = rule._fit_size(run.data.n_samples) / run.data.n_samples
+        share = rule._fit_size(dataset.profile.n_samples) / dataset.profile.n_samples
         while np.argmin(curve.score) == len(grid) - 1:
-            further = defaults.further_alphas(run, self.method, grid, share)
+            further = defaults.further_alphas(dataset, self.method, grid, share)
             if not len(further):
                 break
-            grid, more = np.append(grid, further), self._curve(run, rule, Alphas.of(further))
+            grid, more = np.append(grid, further), self._curve(dataset, rule, Alphas.of(further))
             curve = Curve(*map(np.append, curve, more))
         return grid, curve
 
     def _select(
-        self, run: Runner, name: str, rule: Selector, grid: np.ndarray, curve: Curve, choice: Choice
+        self,
+        dataset: Dataset,
+        name: str,
+        rule: Selector,
+        grid: np.ndarray,
+        curve: Curve,
+        choice: Choice,
     ) -> float:
-        (score, error), best = curve, rule._best(curve, run.data)
+        (score, error), best = curve, rule._best(curve, dataset.profile)
         solved = np.isfinite(score)
         if not solved[best]:
             raise SolverError(
@@ -153,6 +161,6 @@ class Tuner:
                     ", which can take far longer." if best else ".",
                 )
             )  # fmt: skip
-        if not run.job.settings.is_silent:
+        if not dataset.job.settings.is_silent:
             logger.info("%s chose %s=%.4g", type(rule).__name__, name, grid[best])
         return float(grid[best])

@@ -12,7 +12,7 @@ import xarray as xr
 from scipy import sparse
 
 from dask_npn._errors import DataWarning, InputError
-from dask_npn._network.checks import as_names
+from dask_npn._network.graph.checks import as_names
 from dask_npn._network.network import Network
 from dask_npn._simulation.simulate import Simulation
 

@@ -8,8 +8,9 @@ import pytest
 from scipy import stats
 
 import dask_npn as npn
-from dask_npn._correlation import products, ranks, sparse_products
-from dask_npn._correlation.coarse import CoarseR
+from dask_npn._correlation.forms.coarse import CoarseR
+from dask_npn._correlation.kernels import products, sparse_products
+from dask_npn._correlation.ranks import ranking as ranks
 from dask_npn._solvers.sets import WorkingSets
 from tests.correlation.hard_data import scores_of
 from tests.references import adjusted_spearman, assert_same

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from dask_npn._correlation import kendall, pairwise
-from dask_npn._correlation.kendall import kendall_tau
-from dask_npn._correlation.pairwise import overlap, pairwise_pearson, pairwise_spearman
+from dask_npn._correlation.kernels import kendall, pairwise
+from dask_npn._correlation.kernels.kendall import kendall_tau
+from dask_npn._correlation.kernels.pairwise import overlap, pairwise_pearson, pairwise_spearman
 
 
 def ranked(table):

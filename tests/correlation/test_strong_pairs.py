@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dask_npn._correlation.screening.screens import Screens
-from dask_npn._correlation.strong_pairs import strong_pairs
+from dask_npn._correlation.screening.strong_pairs import strong_pairs
 from tests.correlation.hard_data import KERNELS, hard_table, scores_of
 
 

@@ -10,12 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from dask_npn._correlation import partners
-from dask_npn._correlation.bordered import BorderedR
-from dask_npn._correlation.coarse import CoarseR, upper_panel
-from dask_npn._correlation.implicit import ImplicitR
+from dask_npn._correlation.forms import partners
+from dask_npn._correlation.forms.bordered import BorderedR
+from dask_npn._correlation.forms.coarse import CoarseR, upper_panel
+from dask_npn._correlation.forms.implicit import ImplicitR
+from dask_npn._correlation.forms.tabulated import TabulatedR
 from dask_npn._correlation.rows import MemoryRows, Transposed, spans
-from dask_npn._correlation.tabulated import TabulatedR
 from dask_npn._solvers.matrix import Query, Vectors
 from dask_npn._solvers.sets import WorkingSets
 from tests.correlation.hard_data import KERNELS, dense, hard_table, scores_of

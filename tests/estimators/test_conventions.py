@@ -60,7 +60,8 @@ def test_solving_needs_no_tables_or_plots(tmp_path):
     code = """
 import sys, dask.array  # older releases load pandas themselves
 before = set(sys.modules)
-import dask_npn._execution.resampling, dask_npn._execution.solving, dask_npn._solvers.nodewise
+import dask_npn._stages.resampling.draws, dask_npn._stages.columns.solving
+import dask_npn._solvers.nodewise.method
 print(*sys.modules.keys() - before)
 """
     loaded = set(python(code, tmp_path).split())
@@ -79,8 +80,8 @@ def test_compiled_code_runs_where_no_cache_can_be_written(tmp_path):
     (blocked := tmp_path / "blocked").touch()
     code = """
 import numpy as np
-from dask_npn._solvers import parametric
-from dask_npn._correlation import ranks
+from dask_npn._solvers.nodewise import parametric
+from dask_npn._correlation.ranks import ranking as ranks
 print(ranks._average_ties.stats.cache_path, ranks.rank(np.array([[5.0, 1, 9]])))
 """
     places = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked))

@@ -28,7 +28,7 @@ print(during, faults())
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs glibc")
 @pytest.mark.parametrize(("threshold", "is_reused"), [("65536", True), ("0", False)])
 def test_only_the_setting_of_dask_is_lifted_and_only_for_a_while(threshold, is_reused):
-    from dask_npn._execution import allocator
+    from dask_npn._runtime.executors import allocator
 
     command = [sys.executable, "-c", PROGRAM, allocator.__file__]
     settings = {"PATH": os.environ["PATH"], "MALLOC_TRIM_THRESHOLD_": threshold}

@@ -8,8 +8,8 @@ import pytest
 
 import dask_npn as npn
 from dask_npn._correlation.measures import Spearman
-from dask_npn._execution.plan import Disk, make_plan
-from dask_npn._execution.resources import Resources
+from dask_npn._runtime.executors.resources import Resources
+from dask_npn._runtime.planning.plan import Disk, make_plan
 from tests.references import assert_same, sample
 
 X = sample(80, 240).copy()
@@ -29,9 +29,9 @@ X[:, ::20][np.random.default_rng(0).random((80, 12)) < 0.1] = np.nan
 @pytest.mark.parametrize("stored", [False, True])
 def test_a_border_gives_the_network_of_the_whole_matrix(model, stored, caplog, monkeypatch):
     expected = model.set_params(form="memory", memory=None).fit(X).network_
-    monkeypatch.setattr("dask_npn._execution.plan._VARIABLES_PER_PARTNER", 5)
-    monkeypatch.setattr("dask_npn._execution.plan._COSTLY_PRODUCT", 0)
-    monkeypatch.setattr("dask_npn._execution.plan._BORDER_CELL", 4000 if stored else 16)
+    monkeypatch.setattr("dask_npn._runtime.planning.plan._VARIABLES_PER_PARTNER", 5)
+    monkeypatch.setattr("dask_npn._runtime.planning.plan._COSTLY_PRODUCT", 0)
+    monkeypatch.setattr("dask_npn._runtime.planning.plan._BORDER_CELL", 4000 if stored else 16)
     with caplog.at_level(logging.INFO), dask.config.set(num_workers=1):
         assert_same(model.set_params(form="implicit", memory="5MB").fit(X), expected, 1e-7)
     assert "rows of 12 incomplete" in caplog.text
@@ -61,7 +61,7 @@ def test_the_disk_follows_the_share_of_incomplete_variables(
 def test_a_slow_plan_suggests_rescaling(caplog, monkeypatch):
     npn.Dantzig().fit(X)
     assert not caplog.text
-    monkeypatch.setattr("dask_npn._execution.build_matrix._SLOW_PAIRWISE", 1000)
+    monkeypatch.setattr("dask_npn._stages.matrix.building._SLOW_PAIRWISE", 1000)
     npn.Dantzig(missing="rescale").fit(X)
     assert not caplog.text
     npn.Dantzig().fit(X)

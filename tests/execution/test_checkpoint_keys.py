@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import dask_npn as npn
-from dask_npn._execution import checkpoints
-from dask_npn._execution.holding import hold_all
-from dask_npn._execution.job import Job, Settings
-from dask_npn._execution.threads import Threads
+from dask_npn._runtime.checkpoints import records as checkpoints
+from dask_npn._runtime.executors.threads import Threads
+from dask_npn._runtime.holding import hold_all
+from dask_npn._runtime.job import Job, Settings
 from tests.references import assert_same, sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -7,8 +7,8 @@ import pytest
 from distributed import Client, LocalCluster, Status, get_worker
 
 import dask_npn as npn
-from dask_npn._execution import workers
-from dask_npn._execution.cluster import Cluster
+from dask_npn._runtime.executors import workers
+from dask_npn._runtime.executors.cluster import Cluster
 
 LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
 

@@ -143,6 +143,6 @@ def test_the_library_logs_and_does_not_print(capfd, caplog):
 
 
 def test_a_long_stage_shows_a_bar(capsys, monkeypatch):
-    monkeypatch.setattr("dask_npn._execution.progress._QUIET_SECONDS", 0)
+    monkeypatch.setattr("dask_npn._runtime.progress._QUIET_SECONDS", 0)
     npn.Dantzig(progress=True).fit(X)
     assert "Solving: 100%" in capsys.readouterr().err

@@ -17,8 +17,8 @@ X = hard_table(90, 400)[:, ::2]
 
 @pytest.fixture
 def _short_lists(monkeypatch):
-    monkeypatch.setattr("dask_npn._execution.plan._VARIABLES_PER_PARTNER", 5)
-    monkeypatch.setattr("dask_npn._execution.plan._COSTLY_PRODUCT", 0)
+    monkeypatch.setattr("dask_npn._runtime.planning.plan._VARIABLES_PER_PARTNER", 5)
+    monkeypatch.setattr("dask_npn._runtime.planning.plan._COSTLY_PRODUCT", 0)
 
 
 @pytest.mark.usefixtures("_short_lists")
@@ -46,8 +46,8 @@ def test_a_cluster_gives_the_same(client):
 @pytest.mark.usefixtures("_short_lists")
 def test_partners_are_kept_and_serve_another_alpha_and_kernel(tmp_path, monkeypatch):
     npn.Dantzig(0.5, form="implicit", store=tmp_path).fit(X)
-    monkeypatch.setattr("dask_npn._correlation.partners.band", None)
-    monkeypatch.setattr("dask_npn._correlation.partners.thresholds", None)
+    monkeypatch.setattr("dask_npn._correlation.forms.partners.band", None)
+    monkeypatch.setattr("dask_npn._correlation.forms.partners.thresholds", None)
     with dask.config.set({"npn.kernel": KERNELS[0]}):
         found = npn.Dantzig(0.4, form="implicit", store=tmp_path).fit(X)
     assert_same(found, npn.Dantzig(0.4, form="memory").fit(X))

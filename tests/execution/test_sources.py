@@ -11,12 +11,13 @@ import zarr
 from zarr.codecs import BloscCodec, BytesCodec, Crc32cCodec, GzipCodec
 
 import dask_npn as npn
-from dask_npn._execution import sources
-from dask_npn._execution.job import Job, Settings
-from dask_npn._execution.threads import Threads
-from dask_npn._io import blocks, convert
+from dask_npn._io import convert
+from dask_npn._io.arrays import blocks
 from dask_npn._io.formats.sparse import StoredSparse
-from dask_npn._io.formats.zarr_arrays import ZarrBlocks
+from dask_npn._io.formats.zarr.arrays import ZarrBlocks
+from dask_npn._runtime.executors.threads import Threads
+from dask_npn._runtime.job import Job, Settings
+from dask_npn._stages.scores import sources
 from tests.io import writers
 
 RNG = np.random.default_rng(0)

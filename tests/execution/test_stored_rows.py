@@ -7,7 +7,7 @@ import pytest
 
 from dask_npn import StoreError
 from dask_npn._correlation.rows import spans
-from dask_npn._execution.stored_rows import StoredRows
+from dask_npn._stages.scores.stored_rows import StoredRows
 from dask_npn._storage.folder import Folder
 
 TABLE = np.random.default_rng(0).random((200, 7), np.float32)

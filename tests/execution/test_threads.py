@@ -4,7 +4,7 @@ import pytest
 import sklearn.utils  # noqa: F401  (it brings an OpenMP library)
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from dask_npn._execution.threads import Threads
+from dask_npn._runtime.executors.threads import Threads
 
 
 def limits():

@@ -8,7 +8,7 @@ from scipy import stats
 
 import dask_npn as npn
 from benchmarks import _known_graphs as known
-from dask_npn._execution import pair_tests
+from dask_npn._stages.testing import pair_tests
 from tests.references import assert_same, tie_aware_scores
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

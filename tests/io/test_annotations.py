@@ -10,7 +10,7 @@ import xarray as xr
 import zarr
 
 import dask_npn as npn
-from dask_npn._io.annotations import annotations_of, given_annotations
+from dask_npn._io.annotations.coordinates import annotations_of, given_annotations
 from dask_npn._io.formats import stored_columns
 from tests.io import writers
 

@@ -12,7 +12,8 @@ import xarray as xr
 import zarr
 
 import dask_npn as npn
-from dask_npn._io import blocks, convert
+from dask_npn._io import convert
+from dask_npn._io.arrays import blocks
 from dask_npn._io.tables import collect as table
 
 pytestmark = pytest.mark.filterwarnings("error::dask_npn.DataWarning")

@@ -18,7 +18,7 @@ import pytest
 import xarray as xr
 
 import dask_npn as npn
-from dask_npn._io.annotations import DIMS, annotations_of
+from dask_npn._io.annotations.coordinates import DIMS, annotations_of
 from tests.io import writers
 
 CASES = int(os.environ.get("DASK_NPN_FUZZ", 12))

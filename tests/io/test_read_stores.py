@@ -17,7 +17,7 @@ import xarray as xr
 import zarr
 
 import dask_npn as npn
-from dask_npn._io import blocks
+from dask_npn._io.arrays import blocks
 
 pytestmark = pytest.mark.filterwarnings("error::dask_npn.DataWarning")
 

@@ -4,7 +4,7 @@ import pytest
 import scipy.sparse
 
 import dask_npn as npn
-from dask_npn._io.annotations import annotations_of
+from dask_npn._io.annotations.coordinates import annotations_of
 
 pytestmark = pytest.mark.filterwarnings("error::dask_npn.DataWarning")
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import dask_npn as npn
-from dask_npn._io.annotations import annotations_of
+from dask_npn._io.annotations.coordinates import annotations_of
 
 pytestmark = pytest.mark.filterwarnings("error::dask_npn.DataWarning")
 

@@ -10,7 +10,7 @@ import pytest
 import scipy.io
 
 from dask_npn import DataWarning, InputError, Network, StoreError, load, read
-from dask_npn._network.export import write_table
+from dask_npn._network.exports.files import write_table
 
 
 def expected_table(network):

@@ -4,7 +4,7 @@ import pytest
 from scipy import sparse
 
 from dask_npn import InputError, Network
-from dask_npn._network.drawing import NEGATIVE, POSITIVE
+from dask_npn._network.plots.drawing import NEGATIVE, POSITIVE
 
 matplotlib = pytest.importorskip("matplotlib")
 Figure = pytest.importorskip("matplotlib.figure").Figure

@@ -30,7 +30,7 @@ def test_round_trip(small, empty, tmp_path, assert_same):
 
 
 def test_round_trip_across_chunks(random_network, tmp_path, assert_same, monkeypatch):
-    monkeypatch.setattr("dask_npn._network.checksummed._CHUNK", 64)
+    monkeypatch.setattr("dask_npn._network.store.checksummed._CHUNK", 64)
     network = random_network(150, 600)
     network.save(tmp_path / "net")
     assert (tmp_path / "net" / "precision" / "c" / "3").exists()

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import dask_npn as npn
-from dask_npn._execution import solving
 from dask_npn._selection import selectors
+from dask_npn._stages.columns import solving
 from tests.references import assert_same, sample
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from dask_npn._correlation.forms.tabulated import TabulatedR
 from dask_npn._correlation.rows import MemoryRows
-from dask_npn._correlation.tabulated import TabulatedR
 from dask_npn._solvers.problem import Alphas, Problems
 from tests.references import adjusted_spearman
 

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from dask_npn._solvers import rounds
-from dask_npn._solvers.certificate import certify
-from dask_npn._solvers.nodewise import Nodewise
+from dask_npn._solvers.nodewise import rounds
+from dask_npn._solvers.nodewise.certificate import certify
+from dask_npn._solvers.nodewise.method import Nodewise
 from dask_npn._solvers.problem import CLIME, DANTZIG, LASSO, Restricted
 from dask_npn._solvers.sets import WorkingSets
 from tests.references import column_problem, least_objective

@@ -7,7 +7,7 @@ import highspy
 import pytest
 
 import dask_npn as npn
-from dask_npn._solvers import rounds
+from dask_npn._solvers.nodewise import rounds
 from dask_npn._solvers.problem import FAILED
 from tests.references import adjusted_spearman, assert_optimal, sample
 

@@ -8,10 +8,11 @@ from scipy import optimize, sparse, stats
 from sklearn.covariance import graphical_lasso as sklearn_graphical_lasso
 
 from dask_npn._errors import InputError, SolverError
-from dask_npn._solvers import glasso, glasso_certificate
-from dask_npn._solvers.glasso import Unbounded, graphical_lasso, memory_needed
-from dask_npn._solvers.glasso_inverse import Factorization
-from dask_npn._solvers.projection import nearest_correlation, projection_memory_needed
+from dask_npn._solvers.glasso import certificate as glasso_certificate
+from dask_npn._solvers.glasso import dense as glasso
+from dask_npn._solvers.glasso.dense import Unbounded, graphical_lasso, memory_needed
+from dask_npn._solvers.glasso.inverse import Factorization
+from dask_npn._solvers.glasso.projection import nearest_correlation, projection_memory_needed
 
 
 def adjust(rho):

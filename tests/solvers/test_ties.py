@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize
 
 import dask_npn as npn
-from dask_npn._solvers.nodewise import Nodewise
+from dask_npn._solvers.nodewise.method import Nodewise
 from dask_npn._solvers.problem import CLIME, DANTZIG
 from tests.references import assert_same, column_problem, least_objective, sample
 from tests.solvers.dense import solve

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from dask_npn._solvers.components import Components
+from dask_npn._solvers.glasso.components import Components
 from dask_npn._solvers.losses import deviance, held_out_loss
-from dask_npn._solvers.nodewise import Nodewise
+from dask_npn._solvers.nodewise.method import Nodewise
 from dask_npn._solvers.problem import CLIME, DANTZIG, LASSO
 from tests.references import adjusted_spearman, column_problem, least_objective, sample
 from tests.solvers.dense import hard_matrix, held, solve, weighted

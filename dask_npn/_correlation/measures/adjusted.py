@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dask_npn._correlation.facts import FACTS
 from dask_npn._correlation.measures.base import Measure, Record
+from dask_npn._correlation.measures.facts import FACTS
 
 
 class Adjusted(Measure):

@@ -7,10 +7,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from dask_npn._correlation import products, ranks
-from dask_npn._correlation.facts import score_with_facts
-from dask_npn._correlation.normal_means import normal_means
-from dask_npn._correlation.pairwise import may_be_thin, overlap, pairwise_pearson
+from dask_npn._correlation.kernels import products
+from dask_npn._correlation.kernels.pairwise import may_be_thin, overlap, pairwise_pearson
+from dask_npn._correlation.measures.facts import score_with_facts
+from dask_npn._correlation.ranks import ranking as ranks
+from dask_npn._correlation.ranks.normal_means import normal_means
 
 Record = dict[str, np.ndarray]
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dask_npn._correlation.kendall import kendall_tau
+from dask_npn._correlation.kernels.kendall import kendall_tau
 from dask_npn._correlation.measures.base import Measure
 
 

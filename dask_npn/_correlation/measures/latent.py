@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dask_npn._correlation import latent, products
+from dask_npn._correlation.kernels import latent, products
+from dask_npn._correlation.kernels.pairwise import pairwise_pearson
 from dask_npn._correlation.measures.base import Measure
-from dask_npn._correlation.normal_means import normal_means
-from dask_npn._correlation.pairwise import pairwise_pearson
+from dask_npn._correlation.ranks.normal_means import normal_means
 
 
 class Latent(Measure):

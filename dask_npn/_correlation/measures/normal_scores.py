@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dask_npn._correlation import ranks
 from dask_npn._correlation.measures.base import Measure
+from dask_npn._correlation.ranks import ranking as ranks
 
 
 class NormalScores(Measure):

@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from dask_npn._correlation.facts import FACTS, digests
 from dask_npn._correlation.measures.base import Measure, Record
+from dask_npn._correlation.measures.facts import FACTS, digests
 from dask_npn._errors import InputError
 from dask_npn._messages import Message, Option, warn
 

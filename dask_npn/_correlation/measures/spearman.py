@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dask_npn._correlation import products
+from dask_npn._correlation.kernels import products
+from dask_npn._correlation.kernels.pairwise import pairwise_spearman
 from dask_npn._correlation.measures.base import Measure
-from dask_npn._correlation.pairwise import pairwise_spearman
 
 
 class Spearman(Measure):

@@ -5,17 +5,17 @@ import functools
 from typing import Any
 
 from dask_npn._errors import InputError
-from dask_npn._io.blocks import Opener
-from dask_npn._io.formats import anndata, biom, loom, tenx
+from dask_npn._io.arrays.blocks import Opener
 from dask_npn._io.formats.layers import refuse_layer
-from dask_npn._io.input_file import InputFile
+from dask_npn._io.formats.omics import anndata, biom, loom, tenx
 from dask_npn._io.matrix import Matrix
+from dask_npn._io.sources.input_file import InputFile
 from dask_npn._messages import listing
 from dask_npn._storage.locations import redact, storage_errors
 
 
 def _from_zarr_root(opener: Opener, layer: str | None, origin: str) -> Matrix:
-    from dask_npn._io.formats.zarr_groups import from_zarr
+    from dask_npn._io.formats.zarr.groups import from_zarr
 
     with opener() as root:
         reader = anndata.from_anndata_store if anndata.is_anndata_store(root) else from_zarr

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from dask_npn._io.blocks import Blocks, Opener
+from dask_npn._io.arrays.blocks import Blocks, Opener
+from dask_npn._io.arrays.values import real_dtype
 from dask_npn._io.limits import check_declared, check_fits
-from dask_npn._io.values import real_dtype
 
 
 class StoredDense(Blocks):

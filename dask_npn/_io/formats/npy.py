@@ -7,10 +7,10 @@ import numpy as np
 from numpy.lib import format as npy_format
 
 from dask_npn._errors import StoreError
-from dask_npn._io.blocks import Blocks
-from dask_npn._io.input_file import InputFile
+from dask_npn._io.arrays.blocks import Blocks
+from dask_npn._io.arrays.values import real_dtype
 from dask_npn._io.limits import check_declared
-from dask_npn._io.values import real_dtype
+from dask_npn._io.sources.input_file import InputFile
 
 _LONGEST_HEADER = 2**14
 

@@ -9,13 +9,9 @@ import scipy.sparse
 import xarray as xr
 
 from dask_npn._errors import InputError
-from dask_npn._io.annotations import DIMS, columns_of
-from dask_npn._io.blocks import block_shape
-from dask_npn._io.formats.layers import choose_layer
-from dask_npn._io.formats.sparse import SparseInMemory
-from dask_npn._io.limits import check_declared
-from dask_npn._io.matrix import Matrix, from_dims
-from dask_npn._io.values import (
+from dask_npn._io.annotations.coordinates import DIMS, columns_of
+from dask_npn._io.arrays.blocks import block_shape
+from dask_npn._io.arrays.values import (
     check_rounding,
     check_shape,
     dense,
@@ -24,6 +20,10 @@ from dask_npn._io.values import (
     is_number,
     real_dtype,
 )
+from dask_npn._io.formats.layers import choose_layer
+from dask_npn._io.formats.sparse import SparseInMemory
+from dask_npn._io.limits import check_declared
+from dask_npn._io.matrix import Matrix, from_dims
 from dask_npn._messages import listing, warn
 
 

@@ -8,11 +8,11 @@ import numpy as np
 import scipy.sparse
 
 from dask_npn._errors import InputError, StoreError
-from dask_npn._io import blocks
-from dask_npn._io.blocks import Blocks, Opener, Piece, block_shape
+from dask_npn._io.arrays import blocks
+from dask_npn._io.arrays.blocks import Blocks, Opener, Piece, block_shape
+from dask_npn._io.arrays.values import real_dtype
 from dask_npn._io.formats.stored_columns import chunk_shape
 from dask_npn._io.limits import check_declared, check_fits
-from dask_npn._io.values import real_dtype
 
 PARTS = ("data", "indices", "indptr")
 # How many stored values may be scanned per dense cell, to get whole columns out of CSR.

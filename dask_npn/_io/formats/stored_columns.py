@@ -14,8 +14,8 @@ import numpy as np
 import xarray as xr
 
 from dask_npn._errors import InputError, StoreError
-from dask_npn._io.annotations import plain
-from dask_npn._io.blocks import Opener
+from dask_npn._io.annotations.coordinates import plain
+from dask_npn._io.arrays.blocks import Opener
 from dask_npn._io.limits import check_fits, check_names
 from dask_npn._storage.locations import redact
 

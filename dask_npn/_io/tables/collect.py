@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from dask_npn._errors import InputError
-from dask_npn._io.spill import SpilledMatrix
+from dask_npn._io.arrays.spill import SpilledMatrix
 from dask_npn._io.tables import limits
 from dask_npn._io.tables.options import TableRequest
 from dask_npn._messages import Message, warn

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from dask_npn._errors import InputError
+from dask_npn._io.annotations.names import as_text
 from dask_npn._io.matrix import Matrix
-from dask_npn._io.names import as_text
 from dask_npn._io.tables.annotation_types import as_frame
 from dask_npn._io.tables.cells import rounded_integers, warn_of_rounding
 from dask_npn._io.tables.limits import HEAD_BYTES, check_memory, check_name_lengths

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dask_npn._network.drawing import GROUP_COLORS
-from dask_npn._network.edges import Edges
-from dask_npn._network.labels import label_column, texts
-from dask_npn._network.queries import edge_values, hub_table
+from dask_npn._network.graph.edges import Edges
+from dask_npn._network.graph.labels import label_column, texts
+from dask_npn._network.graph.queries import edge_values, hub_table
+from dask_npn._network.graph.result import Result
+from dask_npn._network.plots.drawing import GROUP_COLORS
 from dask_npn._network.report.details import STATUSES
-from dask_npn._network.result import Result
 
 _HUBS = 100
 _LONGEST_NOTE = 300

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from dask_npn._network import display
+from dask_npn._network.graph.result import Result
 from dask_npn._network.metadata import plain
-from dask_npn._network.result import Result
 
 _FLAGGED_ROWS = 200
 STATUSES = {

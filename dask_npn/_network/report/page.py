@@ -10,11 +10,11 @@ from typing import Any
 
 from dask_npn._errors import InputError
 from dask_npn._network import display
-from dask_npn._network.labels import label_column, symbol_column, value_of_each
-from dask_npn._network.queries import module_numbers, ranked_edges
+from dask_npn._network.graph.labels import label_column, symbol_column, value_of_each
+from dask_npn._network.graph.queries import module_numbers, ranked_edges
+from dask_npn._network.graph.result import Result, is_tested
 from dask_npn._network.report import details, pictures, summary
 from dask_npn._network.report.data import page_data
-from dask_npn._network.result import Result, is_tested
 from dask_npn._storage.locations import Location, StorageOptions, filesystem, redact, storage_errors
 from dask_npn._storage.publish import publishing_file
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from dask_npn._network import charts, drawing
-from dask_npn._network.result import Result
+from dask_npn._network.graph.result import Result
+from dask_npn._network.plots import charts, drawing
 from dask_npn._optional import require
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from dask_npn._network import display
 from dask_npn._network.display import estimate, percent
-from dask_npn._network.edges import list_edges
-from dask_npn._network.labels import label_column, symbol_column, texts
+from dask_npn._network.graph.edges import list_edges
+from dask_npn._network.graph.labels import label_column, symbol_column, texts
+from dask_npn._network.graph.result import Result
 from dask_npn._network.metadata import plain
-from dask_npn._network.result import Result
 from dask_npn._network.text import counted
 
 

@@ -11,8 +11,8 @@ import pandas as pd
 import pytest
 
 import dask_npn as npn
-from dask_npn._io import blocks
-from dask_npn._io.formats import matrix_market
+from dask_npn._io.arrays import blocks
+from dask_npn._io.formats.omics import matrix_market
 from tests.io import writers
 from tests.io.writers import CELLS, COUNTS, DAYS, GENES, IDS
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import dask_npn as npn
-from dask_npn._io.annotations import annotations_of
+from dask_npn._io.annotations.coordinates import annotations_of
 from dask_npn._messages import message_of
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import dask_npn as npn
-from dask_npn._io.annotations import annotations_of
+from dask_npn._io.annotations.coordinates import annotations_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 

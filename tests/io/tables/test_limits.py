@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import dask_npn as npn
-from dask_npn._io.formats import text
+from dask_npn._io.formats.tabular import text
 from dask_npn._io.read import read_with_scratch
 from dask_npn._io.tables import collect, limits
 

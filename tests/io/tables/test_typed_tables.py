@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import dask_npn as npn
-from dask_npn._io.annotations import annotations_of
+from dask_npn._io.annotations.coordinates import annotations_of
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -82,7 +82,7 @@ def test_a_workbook_that_unpacks_without_measure(written):
 
 
 def test_a_row_beyond_the_end_of_a_sheet(written, monkeypatch):
-    monkeypatch.setattr("dask_npn._io.formats.xlsx._MAX_ROWS", 1000)
+    monkeypatch.setattr("dask_npn._io.formats.tabular.xlsx._MAX_ROWS", 1000)
     path = written([["a", "b"], [1, 2]])
     rewritten(path, lambda part: re.sub(rb'(r="[AB]?)2"', rb'\g<1>2000000000"', part))
     with pytest.raises(npn.InputError, match="limit of 1,000 rows"):

@@ -1,1 +1,0 @@
-"""Removing from the scores what all variables share: covariates, depth and hidden factors."""

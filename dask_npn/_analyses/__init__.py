@@ -1,0 +1,1 @@
+"""The public functions that answer a question about data."""

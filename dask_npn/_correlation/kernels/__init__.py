@@ -1,0 +1,1 @@
+"""Compiled correlations between two blocks of variables."""

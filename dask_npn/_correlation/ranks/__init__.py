@@ -1,0 +1,1 @@
+"""From values to ranks and normal scores."""

@@ -1,0 +1,1 @@
+"""What a user has to know about the data and the fit."""

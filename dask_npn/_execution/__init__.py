@@ -1,1 +1,0 @@
-"""Memory plans, Dask tasks, checkpoints and progress."""

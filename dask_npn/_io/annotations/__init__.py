@@ -1,0 +1,1 @@
+"""The names and annotations of samples and variables."""

@@ -1,0 +1,1 @@
+"""Matrices that are read a block at a time."""

@@ -1,0 +1,1 @@
+"""Networks as the files and objects of other programs."""

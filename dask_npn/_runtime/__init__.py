@@ -1,0 +1,1 @@
+"""What any stage needs to run: executors, a plan, checkpoints and progress."""

@@ -1,0 +1,1 @@
+"""How a job is laid out in memory, on disk and in tasks."""

@@ -1,0 +1,1 @@
+"""The graphical lasso, one connected component at a time."""

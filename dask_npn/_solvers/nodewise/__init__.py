@@ -1,0 +1,1 @@
+"""One small problem for each variable: working sets, the engines and their certificate."""

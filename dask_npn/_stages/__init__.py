@@ -1,0 +1,1 @@
+"""The steps of an analysis, each as tasks over blocks or batches of variables."""

@@ -1,0 +1,1 @@
+"""From plain scores to adjusted ones, through a chain of maps."""

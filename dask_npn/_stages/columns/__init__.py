@@ -1,0 +1,1 @@
+"""From R to solved columns and a symmetric precision matrix."""

@@ -1,0 +1,1 @@
+"""From scores to the correlation matrix R, in the planned form."""

@@ -1,0 +1,1 @@
+"""From the input's values to a table of scores."""
