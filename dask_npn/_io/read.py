@@ -225,14 +225,14 @@ def _from_source(
     folder: str | None,
 ) -> Matrix:
     form, source = detect(source)
-    request = TableRequest(source.name, options, variables, layer)
+    request = TableRequest(source.name, options, variables, layer, folder)
     if form in ("parquet", "npy", "json", "qza"):
         refuse_layer(layer, source.name)
     if form == "text":
-        return from_text(source, request, folder)
+        return from_text(source, request)
     options.allow_only(_OPTIONS.get(form, ()), source.name)
     if form == "xlsx":
-        return from_xlsx(source, request, folder)
+        return from_xlsx(source, request)
     if form == "matrix-market":
         return from_matrix_market(source, layer, variables, options.memory)
     if form == "json":

@@ -38,7 +38,7 @@ def _text_rows(raw: bytes) -> tuple[list[list[str]], str]:
     start = next(
         (k for k, line in enumerate(lines) if line.strip() and not _COMMENT.match(line)), 0
     )
-    lines = lines[start : start + 1] + [s for s in lines[start + 1 :] if not s.startswith("#q2:")]
+    lines = lines[start:]
     unquoted = re.sub(r'"[^"]*"', "", "".join(lines[:1]))
     marks = Counter(mark for mark in unquoted if mark in ",;|")
     delimiter = "\t" if "\t" in unquoted else max(marks, key=marks.__getitem__, default=" ")
@@ -51,6 +51,8 @@ def _text_rows(raw: bytes) -> tuple[list[list[str]], str]:
 def _from_text(raw: bytes, origin: str) -> pd.DataFrame:
     rows, delimiter = _text_rows(raw)
     header, *rows = rows or [[]]
+    types = next((row for row in rows if row[0] == "#q2:types"), [])
+    rows = [row for row in rows if not row[0].startswith("#q2:")]
     if rows and {*map(len, rows)} == {len(header) + 1}:
         header = ["", *header]  # as R writes it
     rows = [row for row in rows if len(row) == len(header) or not row[0].startswith("#")]
@@ -62,7 +64,35 @@ def _from_text(raw: bytes, origin: str) -> pd.DataFrame:
     cells = [(row + [""] * len(header))[: len(header)] for row in rows]
     table = pd.DataFrame(cells, columns=header, dtype=object)
     table.attrs["decimal"] = "." if delimiter == "," else ","
+    declared = zip(header, types, strict=False)
+    table.attrs["text"] = [name for name, kind in declared if kind.lower() == "categorical"]
     return table
+
+
+def load_table(
+    table: Any,
+    option: str,
+    *,
+    text: tuple[str, ...] = (),
+    storage_options: StorageOptions = None,
+) -> pd.DataFrame:
+    """A user's small table, with columns of numbers as numbers. Those in `text` stay as written."""
+    if isinstance(table, pd.Series):
+        return table.to_frame(option if table.name is None else table.name)
+    if isinstance(table, pd.DataFrame):
+        return table
+    if not isinstance(table, str | os.PathLike):
+        kind = type(table).__name__
+        raise InputError(Message(Option(option), f" must be a DataFrame or a path, not a {kind}."))
+    cells = _load(InputFile(table, storage_options))
+    if "decimal" not in cells.attrs:
+        return cells
+    columns = {}
+    for heading, column in by_heading(cells).items():
+        values = as_text(column).to_numpy()
+        as_written = heading in (*text, *cells.attrs.get("text", ()))
+        columns[heading] = values if as_written else typed(values, cells.attrs["decimal"])
+    return pd.DataFrame(columns)
 
 
 def _load(source: InputFile) -> pd.DataFrame:
@@ -229,6 +259,7 @@ def matched(
     if not len(table):
         raise InputError(say(" has no rows. Check the step that made it."))
     decimal = table.attrs.get("decimal")
+    declared_text = table.attrs.get("text", ())
     if isinstance(table.index, pd.MultiIndex):
         table = table.reset_index(allow_duplicates=True)
     columns = by_heading(table)
@@ -254,7 +285,8 @@ def matched(
     for heading, column in columns.items():
         values = pd.api.extensions.take(plain(column), rows, allow_fill=True)
         values = plain(values) if values.dtype == object else values
-        aligned[heading] = typed(values, decimal) if decimal and values.dtype == object else values
+        untyped = decimal and values.dtype == object and heading not in declared_text
+        aligned[heading] = typed(values, decimal) if untyped else values
         if aligned[heading].dtype != values.dtype and (cell := _may_mark_thousands(values)):
             warn(
                 say(

@@ -103,3 +103,4 @@ class TableRequest:
     options: TableOptions
     variables: Axis | None = None
     layer: str | None = None
+    folder: str | None = None  # where a large table is kept, if not in memory

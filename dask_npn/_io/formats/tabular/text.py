@@ -177,7 +177,7 @@ def _delimited(lines: Iterator[Line], request: TableRequest) -> tuple[Iterator[L
     return itertools.chain(iter(head), lines), delimiter
 
 
-def from_text(source: InputFile, request: TableRequest, folder: str | None) -> Matrix:
+def from_text(source: InputFile, request: TableRequest) -> Matrix:
     options = request.options
     encoding = options.encoding
     if encoding is None:
@@ -192,4 +192,4 @@ def from_text(source: InputFile, request: TableRequest, folder: str | None) -> M
         cells = Cells(options.decimal, options.missing_values)
         cells.delimiter = delimiter
         rows = _rows(without_huge_cells(lines, delimiter, source.name), delimiter, source.name)
-        return from_rows(rows, cells, request, folder, share_read)
+        return from_rows(rows, cells, request, request.folder, share_read)

@@ -107,7 +107,7 @@ def _holds_table(sheet: Any) -> bool:
     return sheet.sheet_state == "visible" and len(list(itertools.islice(numeric, 2))) == 2
 
 
-def from_xlsx(source: InputFile, request: TableRequest, folder: str | None) -> Matrix:
+def from_xlsx(source: InputFile, request: TableRequest) -> Matrix:
     options = request.options
     with source.open() as handle, zipfile.ZipFile(handle) as archive:
         _check_archive(archive, request)
@@ -134,7 +134,7 @@ def from_xlsx(source: InputFile, request: TableRequest, folder: str | None) -> M
         # A sheet does not store the empty cells at the end of a row.
         width = max((len(row) for _, row in head), default=0)
         padded = ((at, row + [""] * (width - len(row))) for at, row in itertools.chain(head, rows))
-        matrix = from_rows(padded, cells, request, folder)
+        matrix = from_rows(padded, cells, request, request.folder)
     formulas.check_names(matrix)
     if dates:
         warn(
