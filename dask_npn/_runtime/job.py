@@ -1,28 +1,26 @@
 """One run: where its tasks go, where its files go, and what it has already done."""
 
 import functools
-import json
 import logging
-import sys
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-import dask
-from dask.utils import format_bytes
-
-from dask_npn._correlation.measures import Measure
-from dask_npn._machine import granted_cpus
-from dask_npn._runtime.checkpoints.records import Record, Records, open_store, revised
+from dask_npn._runtime.checkpoints.keys import current_key
+from dask_npn._runtime.checkpoints.records import Records
+from dask_npn._runtime.checkpoints.store import open_store
 from dask_npn._runtime.executors.base import Executor, Task
+from dask_npn._runtime.executors.choosing import current_executor
 from dask_npn._runtime.executors.resources import Resources
-from dask_npn._runtime.executors.threads import Threads
-from dask_npn._runtime.planning.plan import Disk, Plan, make_plan
+from dask_npn._runtime.planning.disk import disk_at
+from dask_npn._runtime.planning.needs import Needs
+from dask_npn._runtime.planning.plan import Plan
+from dask_npn._runtime.planning.planner import make_plan
 from dask_npn._runtime.progress import Progress
-from dask_npn._runtime.scratch import Scratch, free_space, sweep, temporary_folder
+from dask_npn._runtime.scratch import Scratch, sweep, temporary_folder
+from dask_npn._runtime.tasks import Result, Tasks, in_order, name_tasks
 from dask_npn._storage.folder import Folder
 
 logger = logging.getLogger(__name__)
@@ -40,68 +38,98 @@ class Settings:
     is_silent: bool = False  # in the log too, for a job inside a task
 
 
-def local_threads() -> Threads:
-    if dask.config.get("scheduler", None) in ("sync", "synchronous", "single-threaded"):
-        return Threads(1)
-    return Threads(dask.config.get("num_workers", None) or granted_cpus())
-
-
-def current_executor() -> Executor:
-    """The current Dask client's cluster if there is one, and otherwise local threads."""
-    scheduler = dask.config.get("scheduler", None)
-    asks_for_threads = isinstance(scheduler, str) and "distributed" not in scheduler
-    if asks_for_threads or "distributed" not in sys.modules:
-        return local_threads()
-    from distributed import Client
-    from distributed.worker import thread_state
-
-    from dask_npn._runtime.executors.cluster import Cluster
-
-    if worker := getattr(thread_state, "execution_state", {}).get("worker"):
-        # A task that waited for other tasks could take the last free thread.
-        limit = worker.memory_manager.memory_limit
-        return Threads(1, limit and limit // worker.state.nthreads)
-    try:
-        client = scheduler if isinstance(scheduler, Client) else Client.current()
-    except ValueError:
-        return local_threads()
-    return Cluster(client)
-
-
 class Job:
-    """A context manager. Leaving it stops the tasks and removes the scratch files."""
+    """A context manager. Leaving it stops the tasks and removes the scratch files.
+
+    A stage asks it for a `plan`, and then has it `map` a function over batches.
+    """
 
     def __init__(self, settings: Settings, executor: Executor | None = None) -> None:
-        self.settings, self.executor = settings, executor or current_executor()
+        self.settings = settings
+        self.executor = executor or current_executor()
         self.home = settings.store or temporary_folder()
-        self.cleanup = ExitStack()
         self.counts_on_store = False  # whether a plan fits only if an earlier run left its pieces
         self.scratches: list[Scratch] = []
-        self.cleanup.callback(lambda: [scratch.close() for scratch in self.scratches])
+        self.cleanup = ExitStack()
+        self.cleanup.callback(self._close_scratches)
 
-    def __enter__(self) -> "Job":
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *error: object) -> None:
         with self.cleanup:
             self.executor.close()
 
+    # Planning
+
     @functools.cached_property
     def resources(self) -> Resources:
-        found = self.executor.resources()
-        wanted = self.settings.memory
-        return found if wanted is None else replace(found, memory=min(wanted, found.memory))
+        """The executor's workers, with no more memory than the user allows."""
+        available = self.executor.resources()
+        if self.settings.memory is None:
+            return available
+        return replace(available, memory=min(self.settings.memory, available.memory))
+
+    def plan(self, needs: Any, *old: Any, dry: bool = False, **older: Any) -> Plan:
+        """Lay out a table of scores and its fit, or refuse.
+
+        A dry plan writes nothing, and so takes the workers' access to the disk on trust.
+        """
+        if not isinstance(needs, Needs):
+            dry = old[1] if len(old) > 1 else dry
+            needs = Needs(
+                n_samples=needs[0],
+                n_variables=needs[1],
+                measure=old[0],
+                reserved_bytes=older.pop("reserved", 0),
+                rechunked_bytes=older.pop("rechunked", 0),
+                **older,
+            )
+        disk = disk_at(
+            self.home,
+            needs,
+            is_store=self.settings.store is not None,
+            is_shared=lambda: dry or self.shares_disk,
+        )
+        plan = make_plan(
+            needs,
+            self.resources,
+            disk,
+            form=self.settings.form,
+            batch_size=self.settings.batch_size,
+            ask=self.executor.answers,
+        )
+        if disk.was_short:
+            self.counts_on_store = disk.keeps_checkpoints
+        return plan
+
+    def replan(self, plan: Plan, needs: Needs) -> Plan:
+        """The plan once the data have been read, which shows their gaps and their key."""
+        if needs.measure.pairwise or self.counts_on_store:
+            return self.plan(needs)
+        return plan
+
+    # Files
 
     @functools.cached_property
     def store(self) -> Folder | None:
+        """The user's store, which is checked or claimed on first use."""
         if self.settings.store is not None:
             open_store(self.settings.store)
             sweep(self.settings.store)
         return self.settings.store
 
+    def records(self, kind: str, key: Callable[[], str]) -> Records | None:
+        """Where a stage keeps its results. Without a store, the key is not even computed."""
+        if self.store is None:
+            return None
+        return Records(self.store / kind / current_key(kind, key()))
+
     def scratch(self) -> Scratch:
-        self.scratches.append(Scratch(self.store or self.home))
-        return self.scratches[-1]
+        """A new folder, which is removed when the job ends at the latest."""
+        scratch = Scratch(self.store or self.home)
+        self.scratches.append(scratch)
+        return scratch
 
     @functools.cached_property
     def shares_disk(self) -> bool:
@@ -110,119 +138,129 @@ class Job:
             return True
         scratch = self.scratch()
         scratch.folder.put("probe", uuid.uuid4().bytes)
-        shared = self.executor.agrees(_probe, scratch.folder)
+        is_shared = self.executor.agrees(_read_probe, scratch.folder)
         scratch.close()
-        if not shared:
+        if not is_shared:
             logger.info("The workers cannot read %s, so they will keep ranks in memory", self.home)
-        return shared
+        return is_shared
 
-    def plan(
-        self,
-        shape: tuple[int, int],
-        measure: Measure,
-        dry: bool = False,
-        key: str | None = None,
-        **needs: Any,
-    ) -> Plan:
-        """A dry plan writes nothing, and so takes the workers' access to the disk on trust.
+    def _close_scratches(self) -> None:
+        for scratch in self.scratches:
+            scratch.close()
 
-        `key` names data whose pieces are kept in the store; it is "" until they have been read.
-        `needs` are the further arguments of `make_plan`.
-        """
-        settings, free = self.settings, free_space(self.home)
-        keeps = settings.store is not None and key is not None
+    # Stages that can be resumed
 
-        def has_room(size: int) -> bool:
-            if free is None or size <= free:
-                return True
-            self.counts_on_store = keeps
-            return keeps and size <= free + _kept(Path(self.home.url), shape, measure, key or "")
-
-        name = f"{self.home}" if free is None else f"{self.home} ({format_bytes(free)} free)"
-        disk = Disk(name, keeps, has_room, is_shared=lambda: dry or self.shares_disk)
-        needs["ask"] = self.executor.answers
-        return make_plan(
-            shape, measure, self.resources, disk, settings.form, settings.batch_size, **needs
-        )
-
-    def stream(
+    def map(
         self,
         stage: str,
+        records: Records | None,
+        function: Callable[..., Result],
+        shared: Callable[[], Task],
+        tasks: Tasks,
+        *,
+        here: bool = False,
+    ) -> Iterator[Result]:
+        """Yield `function(*shared(), *task)` for each task, in the order of the tasks.
+
+        Parameters
+        ----------
+        stage : str
+            What bars and log lines call this work.
+        records : Records or None
+            Results that are there are not computed again, and new ones are saved there. The
+            function must then return a `Record`.
+        function : callable
+            The work of one task.
+        shared : callable
+            Makes the arguments that all tasks begin with. It is called only if a task is left to
+            run, so a finished stage builds neither scores nor R.
+        tasks : mapping or sequence
+            Batches of variables, tuples of arguments, or such tuples by name. `name_tasks` says
+            how their records are named.
+        here : bool
+            Whether to call the function in this thread, one task after another. This is for
+            work that runs stages of its own.
+        """
+        named = name_tasks(tasks)
+        finished = self.map_unordered(stage, records, function, shared, named, here=here)
+        return in_order(named, finished)
+
+    def map_unordered(
+        self,
+        stage: str,
+        records: Records | None,
         function: Callable[..., Any],
-        shared: Task,
-        tasks: Sequence[Task],
-        executor: Executor | None = None,
-        resumed: int = 0,
-    ) -> Iterator[tuple[int, Any]]:
-        settings, total = self.settings, len(tasks) + resumed
-        progress = Progress(stage, total, resumed, settings.shows_bars, settings.is_silent)
-        with closing(progress):
-            for item in (executor or self.executor).map(function, shared, tasks, progress):
+        shared: Callable[[], Task],
+        tasks: Tasks,
+        *,
+        here: bool = False,
+    ) -> Iterator[tuple[str, Any]]:
+        """Like `map`, but yield (name, result) as tasks finish, so that none waits in memory."""
+        remaining = name_tasks(tasks)
+        n_tasks = len(remaining)
+        if records is not None:
+            for name, record in records.load_all(list(remaining)):
+                del remaining[name]
+                yield name, record
+
+        names = list(remaining)
+        arguments = list(remaining.values())
+        common = shared() if remaining else ()
+        with closing(self._progress(stage, n_tasks, n_tasks - len(remaining))) as progress:
+            run_tasks = _map_here if here else self.executor.map
+            for index, result in run_tasks(function, common, arguments, progress):
                 progress.advance()
-                yield item
+                if records is not None:
+                    records.save(names[index], result)
+                yield names[index], result
+
+    resume = map_unordered
+
+    # Stages that keep nothing
 
     def run(
         self,
         stage: str,
-        function: Callable[..., Any],
+        function: Callable[..., Result],
         shared: Task,
         tasks: Sequence[Task],
         executor: Executor | None = None,
-    ) -> list[Any]:
+    ) -> list[Result]:
         """The results of `function(*shared, *task)`, in the order of the tasks."""
         results = dict(self.stream(stage, function, shared, tasks, executor))
         return [results[index] for index in range(len(tasks))]
 
-    def records(self, kind: str, key: Callable[[], str]) -> Records | None:
-        return None if self.store is None else Records(self.store / kind / revised(kind, key()))
-
-    def resume(
+    def stream(
         self,
         stage: str,
-        records: Records | None,
-        function: Callable[..., Record],
-        shared: Callable[[], Task],
-        tasks: dict[str, Task],
-    ) -> Iterator[tuple[str, Record]]:
-        """Yield each named task's record, from the store or else from running it and saving it.
+        function: Callable[..., Result],
+        shared: Task,
+        tasks: Sequence[Task],
+        executor: Executor | None = None,
+    ) -> Iterator[tuple[int, Result]]:
+        """Like `run`, but yield (index, result) as tasks finish."""
+        executor = executor or self.executor
+        with closing(self._progress(stage, len(tasks))) as progress:
+            for item in executor.map(function, shared, tasks, progress):
+                progress.advance()
+                yield item
 
-        `shared` is called only if something is left to do.
-        """
-        left = dict(tasks)
-        if records is not None:
-            for key in filter(records.keys().__contains__, tasks):
-                if (record := records.load(key)) is not None:
-                    del left[key]
-                    yield key, record
-        keys, todo = list(left), list(left.values())
-        common = shared() if left else ()
-        for index, record in self.stream(
-            stage, function, common, todo, None, len(tasks) - len(left)
-        ):
-            if records is not None:
-                records.save(keys[index], record)
-            yield keys[index], record
+    def _progress(self, stage: str, n_tasks: int, n_resumed: int = 0) -> Progress:
+        settings = self.settings
+        return Progress(
+            stage, n_tasks, n_resumed, bar=settings.shows_bars, silent=settings.is_silent
+        )
 
 
-def _kept(store: Path, shape: tuple[int, int], measure: Measure, key: str) -> int:
-    """The bytes that a resumed job need not write again. Until it has a key, shapes must tell."""
-    (n, p), matrices = shape, [0]
-    row = n * measure.dtype.itemsize
-    ranks = sum(size for size in _sizes(store.glob("ranks/*.bin")) if size % row == 0)
-    for metadata in store.glob(f"correlation/{key}*/zarr.json"):
-        with suppress(OSError, ValueError, LookupError, TypeError):
-            if json.loads(metadata.read_bytes())["shape"] == [p, p]:
-                matrices.append(sum(_sizes(metadata.parent.glob("c/*/0"))))
-    return min(ranks, p * row) + max(matrices)
+def _map_here(
+    function: Callable[..., Any], shared: Task, tasks: Sequence[Task], progress: Progress
+) -> Iterator[tuple[int, Any]]:
+    """`Executor.map` in the calling thread, with the arguments as they are."""
+    for index, task in enumerate(tasks):
+        yield index, function(*shared, *task)
 
 
-def _sizes(files: Iterable[Path]) -> Iterator[int]:
-    for file in files:
-        with suppress(OSError):
-            yield file.stat().st_size
-
-
-def _probe(folder: Folder) -> bytes | None:
+def _read_probe(folder: Folder) -> bytes | None:
     try:
         return folder.get("probe")
     except (OSError, ImportError):

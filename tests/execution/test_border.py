@@ -9,7 +9,9 @@ import pytest
 import dask_npn as npn
 from dask_npn._correlation.measures import Spearman
 from dask_npn._runtime.executors.resources import Resources
-from dask_npn._runtime.planning.plan import Disk, make_plan
+from dask_npn._runtime.planning.disk import Disk
+from dask_npn._runtime.planning.needs import Needs
+from dask_npn._runtime.planning.planner import make_plan
 from tests.references import assert_same, sample
 
 X = sample(80, 240).copy()
@@ -29,9 +31,11 @@ X[:, ::20][np.random.default_rng(0).random((80, 12)) < 0.1] = np.nan
 @pytest.mark.parametrize("stored", [False, True])
 def test_a_border_gives_the_network_of_the_whole_matrix(model, stored, caplog, monkeypatch):
     expected = model.set_params(form="memory", memory=None).fit(X).network_
-    monkeypatch.setattr("dask_npn._runtime.planning.plan._VARIABLES_PER_PARTNER", 5)
-    monkeypatch.setattr("dask_npn._runtime.planning.plan._COSTLY_PRODUCT", 0)
-    monkeypatch.setattr("dask_npn._runtime.planning.plan._BORDER_CELL", 4000 if stored else 16)
+    monkeypatch.setattr("dask_npn._runtime.planning.choices._VARIABLES_PER_PARTNER", 5)
+    monkeypatch.setattr("dask_npn._runtime.planning.choices._COSTLY_PRODUCT", 0)
+    monkeypatch.setattr(
+        "dask_npn._runtime.planning.footprint._BORDER_ENTRY_BYTES", 4000 if stored else 16
+    )
     with caplog.at_level(logging.INFO), dask.config.set(num_workers=1):
         assert_same(model.set_params(form="implicit", memory="5MB").fit(X), expected, 1e-7)
     assert "rows of 12 incomplete" in caplog.text
@@ -51,9 +55,9 @@ def test_a_border_reaches_the_workers_of_a_cluster(client):
 def test_the_disk_follows_the_share_of_incomplete_variables(
     incomplete, form, least_disk, most_disk
 ):
-    disk = Disk("disk", False, lambda size: True, lambda: True)
     measure, resources = Spearman(5, has_gaps=True), Resources(2, 1, 4 * 10**9)
-    plan = make_plan((500, 100_000), measure, resources, disk, n_incomplete=incomplete)
+    needs = Needs(n_samples=500, n_variables=100_000, measure=measure, n_incomplete=incomplete)
+    plan = make_plan(needs, resources, Disk("disk"))
     assert plan.form == form
     assert least_disk <= plan.disk <= most_disk
 

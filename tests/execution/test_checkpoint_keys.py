@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import dask_npn as npn
-from dask_npn._runtime.checkpoints import records as checkpoints
+from dask_npn._runtime.checkpoints import keys as checkpoints
+from dask_npn._runtime.checkpoints.revisions import CORRECTIONS
 from dask_npn._runtime.executors.threads import Threads
 from dask_npn._runtime.holding import hold_all
 from dask_npn._runtime.job import Job, Settings
@@ -51,7 +52,7 @@ def test_a_key_sees_all_of_a_long_array_and_refuses_objects():
 
 def test_a_raised_revision_passes_over_old_records(tmp_path, monkeypatch):
     npn.Dantzig(store=tmp_path).fit(X)
-    monkeypatch.setitem(checkpoints.REVISIONS, "columns", checkpoints.REVISIONS["columns"] + 1)
+    monkeypatch.setitem(CORRECTIONS, "columns", [*CORRECTIONS.get("columns", []), "A fault."])
     npn.Dantzig(store=tmp_path).fit(X)
     assert len(list((tmp_path / "columns").iterdir())) == 2
 

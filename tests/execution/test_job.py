@@ -14,7 +14,7 @@ X, OTHER = (npn.simulate("chain", 40, 100, random_state=seed).data for seed in (
 def model(tmp_path, monkeypatch):
     """Has fitted X. The disk then has room for ranks, but not for a matrix."""
     model = npn.Dantzig(0.5, form="stored", store=tmp_path / "store").fit(X)
-    monkeypatch.setattr("dask_npn._runtime.job.free_space", lambda folder: 20_000)
+    monkeypatch.setattr("dask_npn._runtime.planning.disk.free_space", lambda folder: 20_000)
     return model
 
 

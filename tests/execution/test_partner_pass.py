@@ -17,8 +17,8 @@ X = hard_table(90, 400)[:, ::2]
 
 @pytest.fixture
 def _short_lists(monkeypatch):
-    monkeypatch.setattr("dask_npn._runtime.planning.plan._VARIABLES_PER_PARTNER", 5)
-    monkeypatch.setattr("dask_npn._runtime.planning.plan._COSTLY_PRODUCT", 0)
+    monkeypatch.setattr("dask_npn._runtime.planning.choices._VARIABLES_PER_PARTNER", 5)
+    monkeypatch.setattr("dask_npn._runtime.planning.choices._COSTLY_PRODUCT", 0)
 
 
 @pytest.mark.usefixtures("_short_lists")

@@ -52,8 +52,8 @@ def test_every_stage_stays_within_the_plan(name, monkeypatch, caplog):
     shape, share, model, expected = CASES[name]
     X = sample(*shape, model="chain").copy()
     X[:2, : int(share * shape[1])] = np.nan
-    monkeypatch.setattr("dask_npn._runtime.planning.plan._VARIABLES_PER_PARTNER", 20)
-    monkeypatch.setattr("dask_npn._runtime.planning.plan._COSTLY_PRODUCT", 0)
+    monkeypatch.setattr("dask_npn._runtime.planning.choices._VARIABLES_PER_PARTNER", 20)
+    monkeypatch.setattr("dask_npn._runtime.planning.choices._COSTLY_PRODUCT", 0)
     caplog.set_level(logging.INFO, "dask_npn")
     logger, found = logging.getLogger("dask_npn"), Peaks()
     with dask.config.set({"num_workers": 1, "npn.kernel": KERNELS[0]}):

@@ -13,7 +13,7 @@ def unreadable(n, p):
 
 @pytest.fixture(autouse=True)
 def one_thread_and_a_disk_of_100_gb(monkeypatch):
-    monkeypatch.setattr("dask_npn._runtime.job.free_space", lambda folder: 100 * 10**9)
+    monkeypatch.setattr("dask_npn._runtime.planning.disk.free_space", lambda folder: 100 * 10**9)
     with dask.config.set(num_workers=1):
         yield
 

@@ -9,7 +9,8 @@ from dask_npn._correlation.rows import spans
 from dask_npn._runtime.checkpoints.records import Record, Records, key_of
 from dask_npn._runtime.executors.base import Handle
 from dask_npn._runtime.job import Job
-from dask_npn._runtime.planning.plan import Plan, band_height
+from dask_npn._runtime.planning.plan import Plan
+from dask_npn._runtime.planning.planner import band_height
 
 
 def find_partners(
@@ -17,7 +18,7 @@ def find_partners(
 ) -> Handle:
     """A handle of the `Partners`. With a `key` for the data, the work is kept in the store."""
     width = plan.partners
-    height = band_height((plan.n_samples, plan.n_variables), width, plan.block_size)
+    height = band_height(plan)
     bands = {str(span.start): (usable[span],) for span in spans(len(usable), height)}
 
     def records(*parts: object) -> Records | None:

@@ -24,8 +24,9 @@ from dask_npn._io.arrays.views import Tile, View, view_of
 from dask_npn._io.sources.input_file import InputFile
 from dask_npn._messages import Message, Option
 from dask_npn._runtime.executors.base import Executor, Task
-from dask_npn._runtime.job import Job, local_threads
-from dask_npn._runtime.planning.plan import usable_memory
+from dask_npn._runtime.executors.choosing import local_threads
+from dask_npn._runtime.job import Job
+from dask_npn._runtime.planning.memory import usable_memory
 from dask_npn._runtime.scratch import Scratch
 from dask_npn._storage.folder import Folder
 

@@ -1,0 +1,139 @@
+"""The one function that makes a `Plan`."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from dask_npn._runtime.executors.resources import Resources
+from dask_npn._runtime.planning import footprint, refusals
+from dask_npn._runtime.planning.budget import Budget
+from dask_npn._runtime.planning.choices import Ask, Border, Choices
+from dask_npn._runtime.planning.disk import Disk
+from dask_npn._runtime.planning.memory import INTERPRETER_BYTES
+from dask_npn._runtime.planning.needs import Needs
+from dask_npn._runtime.planning.plan import TABLE, Plan
+
+_STORED_PARTNER_BYTES = 5  # one entry of a list, in a store
+
+
+def _ask_this_process(function: Callable[..., str], *args: Any) -> set[str]:
+    return {function(*args)}
+
+
+def make_plan(
+    needs: Needs,
+    resources: Resources,
+    disk: Disk,
+    *,
+    form: str = "auto",
+    batch_size: int | None = None,
+    ask: Ask = _ask_this_process,
+) -> Plan:
+    """Choose a layout, or raise a `ResourceError` that says what to change.
+
+    `form` and `batch_size` are the user's. `ask` runs a function on the workers.
+    """
+    budget = Budget(needs, resources)
+    refusals.check_blocks_fit(budget)
+
+    choices = Choices(needs, budget, disk)
+    border = choices.border()
+    if form == "auto":
+        form = choices.form(border)
+    batch_size = batch_size or _default_batch_size(needs.n_variables)
+    plan = Plan(
+        n_samples=needs.n_samples,
+        n_variables=needs.n_variables,
+        form=form,
+        workers=resources.workers,
+        threads=resources.threads,
+        memory_limit=resources.memory,
+        memory=0,  # follows from all the rest
+        disk=choices.disk_bytes(form),
+        tasks=_count_tasks(needs, form, budget.block_size, batch_size),
+        batch_size=min(batch_size, needs.n_variables),
+        block_size=budget.block_size,
+        streams_ranks=budget.streams_scores and not needs.is_precomputed,
+    )
+    if form == "implicit":
+        plan = _with_screens(plan, choices, border, ask)
+    plan = replace(plan, memory=_peak_memory(plan, budget))
+
+    refusals.check_matrix_fits(plan, budget)
+    refusals.check_disk_serves(plan, budget, disk)
+    return plan
+
+
+def band_height(plan: Plan) -> int:
+    """How many variables one task finds the partners of. It may meet thrice the usual number."""
+    bytes_per_variable = 16 * max(plan.partners, plan.n_samples // 2)
+    most_that_fit = plan.block_size // bytes_per_variable
+    enough_for_64_tasks = max(plan.n_variables // 64, 512)
+    height = min(most_that_fit, enough_for_64_tasks, 4096)
+    if height < 64:
+        return max(height, 1)
+    return height - height % 64
+
+
+def _default_batch_size(n_variables: int) -> int:
+    """It depends on p alone, so that any cluster can resume any other."""
+    if n_variables > 2**15:
+        return 512
+    return min(256, max(64, math.ceil(n_variables / 8)))
+
+
+def _count_tasks(needs: Needs, form: str, block_size: int, batch_size: int) -> int:
+    rechunking = math.ceil(needs.rechunked_bytes / block_size)
+    scoring = math.ceil(8 * needs.n_samples * needs.n_variables / block_size)
+    builds_matrix = form != "implicit" and not needs.is_precomputed
+    correlating = math.ceil(needs.matrix_bytes / block_size) if builds_matrix else 0
+    solving = math.ceil(needs.n_columns / batch_size)
+    return rechunking + scoring + correlating + solving
+
+
+def _with_screens(plan: Plan, choices: Choices, border: Border, ask: Ask) -> Plan:
+    """Add what spares an implicit R most of its exact rows."""
+    if choices.uses_table():
+        return replace(plan, kernel=TABLE, disk=plan.disk + choices.table_disk_bytes)
+    if not (border.n_rows or choices.needs.measure.is_product):
+        return plan
+
+    disk_bytes = plan.disk
+    if border.is_stored:
+        disk_bytes += footprint.border_bytes(border.n_rows, plan.n_variables)
+    plan = replace(
+        plan,
+        kernel=choices.kernel(border, ask),
+        border=border.n_rows,
+        stores_border=border.is_stored,
+        disk=disk_bytes,
+    )
+    return _with_partners(plan, choices.n_partners(border), choices.disk)
+
+
+def _with_partners(plan: Plan, n_partners: int, disk: Disk) -> Plan:
+    """Add the lists of partners, unless the store has no room for them."""
+    if n_partners == 0:
+        return plan
+    disk_bytes = plan.disk
+    if disk.keeps_checkpoints:
+        disk_bytes += _STORED_PARTNER_BYTES * plan.n_variables * n_partners
+        if not disk.has_room(disk_bytes):
+            return plan
+    plan = replace(plan, partners=n_partners, disk=disk_bytes)
+    n_bands = math.ceil(plan.n_variables / band_height(plan))
+    return replace(plan, tasks=plan.tasks + 2 * n_bands)  # one pass samples, and one searches
+
+
+def _peak_memory(plan: Plan, budget: Budget) -> int:
+    """The larger of two moments: when the scores are gathered, and when R is built or used."""
+    arrays = budget.matrix_peak if plan.form == "memory" else budget.resident_scores
+    arrays += footprint.screen_bytes(plan) + footprint.solving_bytes(plan)
+
+    input_stays_in_files = budget.needs.is_precomputed and plan.form == "stored"
+    if not (budget.streams_scores or input_stays_in_files):
+        arrays = max(arrays, budget.gathering_peak)
+
+    interpreter = min(INTERPRETER_BYTES, plan.memory_limit // 2)
+    return interpreter + budget.committed + arrays
