@@ -6,6 +6,7 @@ or ``dask-npn --help`` does not pay for scikit-learn, pandas or xarray.
 
 import importlib
 import logging
+import sys
 from typing import TYPE_CHECKING, Any
 
 from dask_npn._errors import (
@@ -16,6 +17,7 @@ from dask_npn._errors import (
     SolverError,
     StoreError,
 )
+from dask_npn._pickles import FINDER as _FINDER
 from dask_npn._version import __version__
 
 if TYPE_CHECKING:
@@ -101,6 +103,7 @@ __all__ = [
 ]
 
 logging.getLogger(__name__).addHandler(logging.NullHandler())
+sys.meta_path.insert(0, _FINDER)
 
 
 def __getattr__(name: str) -> Any:
