@@ -3,7 +3,9 @@
 import inspect
 import string
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
@@ -61,7 +63,10 @@ class Message(str):
 
     def __new__(cls, *parts: Part) -> Self:
         message = super().__new__(cls, "".join(map(str, parts)))
-        message.parts = tuple(item for part in parts for item in getattr(part, "parts", [part]))
+        flat: list[Part] = []
+        for part in parts:
+            flat.extend(part.parts if isinstance(part, Message) else [part])
+        message.parts = tuple(flat)
         return message
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -107,9 +112,27 @@ def listing(items: "Sequence[Any] | np.ndarray | pd.Index", limit: int = 5) -> s
     return shown if len(items) <= limit else f"{shown} and {len(items) - limit:,} more"
 
 
+_recorders: ContextVar[tuple[list[str], ...]] = ContextVar("recorders", default=())
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """A list that gets the text of every `warn` in the block. The warnings are still issued."""
+    texts: list[str] = []
+    token = _recorders.set((*_recorders.get(), texts))
+    try:
+        yield texts
+    finally:
+        _recorders.reset(token)
+
+
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Point at the caller's line, however deep in the library the warning arises."""
-    level, frame = 1, inspect.currentframe()
+    for texts in _recorders.get():
+        texts.append(str(message))
+    level = 1
+    frame = inspect.currentframe()
     while frame and frame.f_globals.get("__name__", "").startswith("dask_npn."):
-        level, frame = level + 1, frame.f_back
+        level += 1
+        frame = frame.f_back
     warnings.warn(category(message), stacklevel=level)
