@@ -9,6 +9,7 @@ _EXTRAS = {
     "pyarrow": "formats",
     "matplotlib": "plot",
     "networkx": "plot",
+    "igraph": "plot",
     "s3fs": "s3",
 }
 

@@ -1,7 +1,7 @@
 """Any input to a Zarr data store, in bounded memory."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,13 @@ from zarr.codecs import ZstdCodec
 
 from dask_npn._correlation.rows import spans
 from dask_npn._errors import InputError
-from dask_npn._io.annotations.coordinates import DIMS, INTERNAL, columns_of, plain
+from dask_npn._io.annotations.coordinates import DIMS, INTERNAL, columns_of, loaded
 from dask_npn._io.annotations.names import as_text
 from dask_npn._io.arrays.blocks import BLOCK_CELLS
 from dask_npn._io.arrays.spill import SpilledMatrix
-from dask_npn._io.arrays.traverse import pieces_of, tiling, traverse
+from dask_npn._io.arrays.traverse import dense_pieces, pieces_of, tiling
 from dask_npn._io.arrays.views import view_of
+from dask_npn._io.matrix import WARNINGS, warnings_in
 from dask_npn._io.read import read, read_with_scratch
 from dask_npn._messages import listing
 from dask_npn._storage.folder import Folder
@@ -26,7 +27,7 @@ from dask_npn._storage.temporary import TemporaryFolder
 from dask_npn._storage.zarr_stores import new_group
 
 CHUNK_CELLS = 2**20  # 8 MB of float64
-_SAFE_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,63}")
+_SAFE_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,63}")  # on any file system
 
 
 def convert(
@@ -41,7 +42,7 @@ def convert(
 
     Memory holds the names and a few blocks of 32 MB, whatever the size of the data. Text, and
     any source that is stored by samples, passes through uncompressed files in ``TMPDIR``.
-    Annotations are stored too.
+    The annotations and the reader's warnings are stored too.
 
     Parameters
     ----------
@@ -60,6 +61,21 @@ def convert(
     -------
     xarray.DataArray
         The new store, as `read` opens it.
+
+    Raises
+    ------
+    FileExistsError
+        A data store is at `target`, and `overwrite` is False.
+    StoreError
+        Something else is at `target`, or it cannot be written.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     stored = convert([[1, 2, 3], [4, 5, 6]], f"{folder}/counts.zarr")
+    ...     stored.values.tolist()
+    [[1, 2, 3], [4, 5, 6]]
     """
     check_target(target, kind="data", overwrite=overwrite, storage_options=storage_options)
     with TemporaryFolder() as folder:
@@ -85,6 +101,7 @@ def write_data(
             variables=data.indexes["variable"],
             samples=data.indexes.get("sample"),
             annotations={dim: columns_of(data, dim) for dim in DIMS},
+            warnings=warnings_in(data.attrs),
             overwrite=overwrite,
             storage_options=storage_options,
         )
@@ -99,6 +116,7 @@ def write_columns(
     variables: Any,
     samples: Any = None,
     annotations: Mapping[str, Mapping[str, xr.Variable]] | None = None,
+    warnings: Sequence[str] = (),
     overwrite: bool = False,
     storage_options: StorageOptions = None,
 ) -> None:
@@ -106,46 +124,94 @@ def write_columns(
 
     ``blocks(width)`` yields arrays of all samples. Any widths will do; `width` is the cheapest.
     """
-    shape = n_samples, len(variables)
-    chunks = min(n_samples, CHUNK_CELLS), min(shape[1], max(1, CHUNK_CELLS // n_samples))
+    n_variables = len(variables)
+    height = min(n_samples, CHUNK_CELLS)
+    width = min(n_variables, max(1, CHUNK_CELLS // n_samples))
     with publishing(
         target, kind="data", overwrite=overwrite, storage_options=storage_options
     ) as place:
+        # Only the writing is wrapped, so that an error of the source is not blamed on the target.
         with storage_errors("write to", target):
             group = new_group(place, storage_options)
-            for dim, labels in [("variable", variables), ("sample", samples)]:
-                if labels is not None:
-                    _write_column(group, dim, dim, _encodable_names(labels))
+            _write_column(group, "variable", "variable", _encodable_names(variables))
+            if samples is not None:
+                _write_column(group, "sample", "sample", _encodable_names(samples))
         coordinates = _write_annotations(group, annotations or {}, target)
+
+        attributes: dict[str, Any] = {}
+        if coordinates:
+            attributes["coordinates"] = " ".join(coordinates)
+        if warnings:
+            attributes[WARNINGS] = _escaped(map(str, warnings)).tolist()
         with storage_errors("write to", target):
-            listed = {"coordinates": " ".join(coordinates)} if coordinates else {}
-            array = _create(group, "X", shape, chunks, dtype, DIMS, listed)
+            shape = (n_samples, n_variables)
+            array = _create(group, "X", shape, (height, width), dtype, DIMS, attributes)
+
         written = 0
-        for block in _regrouped(blocks(chunks[1]), chunks[1]):
+        for block in _regrouped(blocks(width), width):
             with storage_errors("write to", target):
                 array[:, written : written + block.shape[1]] = block
             written += block.shape[1]
-        if written != shape[1]:
-            raise ValueError(f"Got {written:,} columns for {shape[1]:,} variables.")
+        if written != n_variables:
+            raise ValueError(f"Got {written:,} columns for {n_variables:,} variables.")
+
+        version = 2 if coordinates else 1  # without annotations, 0.1.0 can read the store too
         with storage_errors("write to", target):
-            # Without annotations, earlier releases can read the store too.
-            group.attrs["dask_npn"] = {"kind": "data", "format_version": 2 if coordinates else 1}
+            group.attrs["dask_npn"] = {"kind": "data", "format_version": version}
 
 
 def _escaped(texts: Iterable[str]) -> np.ndarray:
     """Python gives lone surrogates for bytes that are not UTF-8, and they cannot be stored."""
-    escaped = [t if t.isascii() else t.encode(errors="backslashreplace").decode() for t in texts]
+    escaped = [
+        text if text.isascii() else text.encode(errors="backslashreplace").decode()
+        for text in texts
+    ]
     return np.array(escaped, object)
 
 
 def _encodable_names(labels: Any) -> np.ndarray:
     names = as_text(labels).to_numpy()
-    if len(wrong := names[names != _escaped(names)]):
+    invalid = names[names != _escaped(names)]
+    if len(invalid):
         raise InputError(
-            f"The names {listing(_escaped(wrong))} are not valid Unicode, so they cannot be "
+            f"The names {listing(_escaped(invalid))} are not valid Unicode, so they cannot be "
             "stored. Read their source with the right encoding, or rename them."
         )
     return names
+
+
+def _write_annotations(
+    group: zarr.Group, annotations: Mapping[str, Mapping[str, xr.Variable]], target: Location
+) -> list[str]:
+    """Write one array for each annotation, and return their names."""
+    names: list[str] = []
+    taken = {"x", *DIMS}  # in lower case, which some file systems do not tell from upper case
+    for dim, columns in annotations.items():
+        for heading, column in _with_sums_loaded(columns).items():
+            name = heading if _SAFE_NAME.fullmatch(heading) else f"{dim}_{len(names)}"
+            while name.lower() in taken:
+                name = f"{dim}_{name}"
+            taken.add(name.lower())
+            names.append(name)
+
+            values = loaded(column)
+            if values.dtype == object:
+                values = _escaped(values)
+            marks = {key: mark for key, mark in column.attrs.items() if _is_internal(key)}
+            with storage_errors("write to", target):
+                _write_column(group, name, dim, values, marks | {"heading": heading})
+    return names
+
+
+def _is_internal(name: Any) -> bool:
+    return str(name).startswith(INTERNAL)
+
+
+def _with_sums_loaded(columns: Mapping[str, xr.Variable]) -> dict[str, xr.Variable]:
+    """The library's own columns come from one pass over the data, which they should share."""
+    sums = xr.Dataset({key: column for key, column in columns.items() if _is_internal(key)})
+    computed = sums.compute(scheduler="synchronous").variables
+    return {heading: computed.get(heading, column) for heading, column in columns.items()}
 
 
 def _write_column(
@@ -153,31 +219,8 @@ def _write_column(
 ) -> None:
     dtype = str if values.dtype == object else values.dtype
     chunks = (min(len(values), CHUNK_CELLS),)
-    _create(group, name, values.shape, chunks, dtype, (dim,), attributes)[:] = values
-
-
-def _write_annotations(
-    group: zarr.Group, annotations: Mapping[str, Mapping[str, xr.Variable]], target: Location
-) -> list[str]:
-    """The names of the arrays. A heading serves as one only if any file system would take it."""
-    names: list[str] = []
-    taken = {"x", *DIMS}
-    for dim, columns in annotations.items():
-        # The library's own columns come from one pass over the data, which they should share.
-        internal = {key: column for key, column in columns.items() if key.startswith(INTERNAL)}
-        loaded = xr.Dataset(internal).compute(scheduler="synchronous").variables
-        for heading, column in columns.items():
-            name = heading if _SAFE_NAME.fullmatch(heading) else f"{dim}_{len(names)}"
-            while name.lower() in taken:
-                name = f"{dim}_{name}"
-            taken.add(name.lower())
-            values = plain(loaded.get(heading, column).compute(scheduler="synchronous").data)
-            values = _escaped(values) if values.dtype == object else values
-            attributes = {k: column.attrs[k] for k in column.attrs if str(k).startswith(INTERNAL)}
-            with storage_errors("write to", target):
-                _write_column(group, name, dim, values, attributes | {"heading": heading})
-            names.append(name)
-    return names
+    array = _create(group, name, values.shape, chunks, dtype, (dim,), attributes)
+    array[:] = values
 
 
 def _create(
@@ -210,23 +253,37 @@ def _regrouped(blocks: Iterable[np.ndarray], width: int) -> Iterator[np.ndarray]
     for block in blocks:
         while block.shape[1] >= room:
             yield np.hstack([*pending, block[:, :room]])
-            block, pending, room = block[:, room:], [], width
-        pending.append(block.copy())
+            block = block[:, room:]
+            pending = []
+            room = width
+        pending.append(block.copy())  # a view would keep the whole block in memory
         room -= block.shape[1]
     if room < width:
         yield np.hstack(pending)
 
 
 def _column_blocks(values: Any, width: int, folder: str) -> Iterator[np.ndarray]:
-    (n, p), view = values.shape, view_of(values)
+    """The matrix from left to right, in blocks of all samples."""
+    n, p = values.shape
     if isinstance(values, np.ndarray):
-        yield from (values[:, columns] for columns in spans(p, width))
-    elif len(tiling(values)[0]) == 1 and not (view and (view.scans or view.exceeds(BLOCK_CELLS))):
-        yield from (block for _, _, block in traverse(values))
+        for columns in spans(p, width):
+            yield values[:, columns]
+    elif _columns_are_cheap(values):
+        for piece in dense_pieces(values):
+            yield piece.block
     else:
         # Reading columns straight from a source stored by rows would read all of it each time.
         scratch = SpilledMatrix(Folder.at(folder), values.dtype)
         for piece in pieces_of(values):
             scratch.add(*piece)
-        for columns in spans(p, width * (BLOCK_CELLS // CHUNK_CELLS)):
+        chunks_in_block = BLOCK_CELLS // CHUNK_CELLS
+        for columns in spans(p, width * chunks_in_block):
             yield scratch.load(slice(0, n), columns)
+
+
+def _columns_are_cheap(values: Any) -> bool:
+    view = view_of(values)
+    if view and (view.scans or view.exceeds(BLOCK_CELLS)):
+        return False
+    row_spans, _ = tiling(values)
+    return len(row_spans) == 1

@@ -1,4 +1,4 @@
-"""Choosing variables by name, by how complete they are, or by their spread."""
+"""Choosing samples by their annotations, and variables by name, completeness or spread."""
 
 import logging
 from collections.abc import Iterable
@@ -10,20 +10,71 @@ import pandas as pd
 import xarray as xr
 
 from dask_npn._errors import InputError
-from dask_npn._io.annotations.coordinates import (
-    MISSING_TEXT,
-    TABLE,
-    annotation_names,
-    annotations_of,
-)
+from dask_npn._io.annotations.columns import MISSING_TEXT
+from dask_npn._io.annotations.conditions import sample_column, sample_groups, samples_with
+from dask_npn._io.annotations.coordinates import annotation_names, annotations_of
 from dask_npn._io.annotations.depth import keep_depth
+from dask_npn._io.annotations.lists import resolve
+from dask_npn._io.annotations.membership import table_names
 from dask_npn._io.annotations.names import as_text, positions
-from dask_npn._io.arrays.traverse import pieces_of
-from dask_npn._io.arrays.views import take_variables
+from dask_npn._io.arrays.summaries import summarize
+from dask_npn._io.arrays.views import take_samples, take_variables
 from dask_npn._io.read import read
-from dask_npn._messages import Message, Option, listing
+from dask_npn._messages import Option, compose, listing
 
 logger = logging.getLogger(__name__)
+
+
+def select_samples(X: Any, /, **annotations: Any) -> xr.DataArray:
+    """Keep the samples whose annotations have the given values.
+
+    No value of the matrix is read, so a lazy input gives a lazy result, and a sparse one stays
+    sparse. The samples keep their order and their annotations.
+
+    Parameters
+    ----------
+    X : path, URL or array
+        Anything that `read` takes.
+    **annotations
+        For each annotation of the samples, a value or a list of values. A sample is kept if it
+        has one of the values of every annotation. None stands for a missing value, and
+        ``sample=`` takes the samples' names. Pass a heading that is no Python name as in
+        ``**{"cell type": "B"}``.
+
+    Returns
+    -------
+    xarray.DataArray
+        Dimensions ("sample", "variable").
+
+    Raises
+    ------
+    InputError
+        There is no such annotation, no sample has one of the values, or none meets every
+        condition. The message lists the annotations or values that exist.
+
+    Examples
+    --------
+    >>> samples = pd.DataFrame({"tissue": ["liver", "lung", "liver"]})
+    >>> X = read([[1, 2], [3, 4], [5, 6]], sample_table=samples)
+    >>> select_samples(X, tissue="liver").values.tolist()
+    [[1, 2], [5, 6]]
+    """
+    data = read(X)
+    if not annotations:
+        return data
+    meets = {
+        heading: samples_with(sample_column(data, heading), wanted)
+        for heading, wanted in annotations.items()
+    }
+    kept = np.flatnonzero(np.all(list(meets.values()), axis=0))
+    if not len(kept):
+        counts = [f"{is_met.sum():,} meet that on {name!r}" for name, is_met in meets.items()]
+        raise InputError(
+            f"No sample meets every condition, although {' and '.join(counts)}. Leave one out, "
+            "or allow more values."
+        )
+    logger.info("Selected %d of %d samples.", len(kept), len(data))
+    return _subset(data, "sample", kept)
 
 
 def select_variables(
@@ -34,6 +85,8 @@ def select_variables(
     min_nonzero: float | None = None,
     one_per: str | None = None,
     most_variable: int | None = None,
+    within: Any = None,
+    absent: str = "raise",
 ) -> xr.DataArray:
     """Keep the variables that meet every given condition.
 
@@ -45,7 +98,8 @@ def select_variables(
     X : path, URL or array
         Anything that `read` takes.
     names : list of str, optional
-        Keep these variables, in this order. Otherwise the input's order is kept.
+        Keep these variables, in this order. Otherwise the input's order is kept. The name of a
+        table stands for its variables, and a gene's symbol for its probes.
     min_observed : float, optional
         The least share of samples, from 0 to 1, in which a variable is not missing.
     min_nonzero : float, optional
@@ -57,6 +111,11 @@ def select_variables(
     most_variable : int, optional
         Keep at most this many: those whose observed values have the largest variance. Ties go
         to the earlier variable. Variance depends on the scale, so take logarithms of counts first.
+    within : str or array-like, optional
+        An annotation of the samples, or one label for each sample. `min_observed` and
+        `min_nonzero` must then hold in every group. A sample without a label is in no group.
+    absent : "raise" or "skip"
+        Whether entries of `names` that the data lack are refused, or counted in a warning.
 
     Returns
     -------
@@ -69,116 +128,113 @@ def select_variables(
     >>> select_variables(X, min_nonzero=0.5)["variable"].values.tolist()
     ['x0', 'x2']
     """
-    shares = {"min_observed": min_observed, "min_nonzero": min_nonzero}
-    for option, share in shares.items():
-        if share is not None and not (_is(share, Real) and 0 <= share <= 1):
-            raise InputError(
-                Message(Option(option), f" must be a share of the samples, 0 to 1, not {share!r}.")
-            )
-    if most_variable is not None and not (_is(most_variable, Integral) and most_variable >= 1):
+    _check_share("min_observed", min_observed)
+    _check_share("min_nonzero", min_nonzero)
+    _check_count("most_variable", most_variable)
+    needs_shares = min_observed is not None or min_nonzero is not None
+    needs_variance = one_per is not None or most_variable is not None
+    if within is not None and not needs_shares:
         raise InputError(
-            Message(
-                Option("most_variable"), f" must be a count of at least 1, not {most_variable!r}."
+            compose(
+                "{within} applies only to {observed} and {nonzero}. Give one, or leave it out.",
+                within=Option("within"),
+                observed=Option("min_observed"),
+                nonzero=Option("min_nonzero"),
             )
         )
-    data = full = read(X)
-    total = data.shape[1]
+    full = read(X)
     if one_per is not None:
-        if not isinstance(one_per, str):
-            raise InputError(
-                Message(Option("one_per"), f" must name one annotation, not {one_per!r}.")
-            )
-        known = pd.Index(annotation_names(data, "variable"), dtype=object)
-        positions(known, one_per, "one_per", "annotation of the variables")
+        _check_annotation(full, one_per)
+    groups = None if within is None else sample_groups(full, within, "within")
+
+    data = full
     if names is not None:
-        data = _taken(data, positions(data.indexes["variable"], names, "names"))
-    if (min_observed, min_nonzero, one_per, most_variable) != (None, None, None, None):
-        observed, nonzero, variance = _summaries(data.data)
+        data = _subset(data, "variable", resolve(data, names, "names", absent).positions)
+    if needs_shares or needs_variance:
+        summaries = summarize(data.data, groups)
         kept = np.arange(data.shape[1])
-        for (option, share), counts in zip(shares.items(), (observed, nonzero), strict=True):
-            reached = counts[kept] / data.shape[0]
-            kept = kept[reached >= (share or 0)]
-            if not len(kept):
-                highest = f": the highest share is {reached.max():.3g}. Lower it."
-                raise InputError(
-                    Message("No variable meets ", Option(option), f" of {share}{highest}")
-                )
-        if (one_per, most_variable) != (None, None):
-            if len(infinite := kept[np.isnan(variance[kept])]):
-                raise InputError(
-                    f"These variables have infinite values, and so no variance: "
-                    f"{listing(data.indexes['variable'][infinite])}. Replace those by NaN."
-                )
-            kept = kept[np.argsort(-variance[kept], kind="stable")]
+        kept = _reaching(kept, summaries.observed_share, "min_observed", min_observed, within)
+        kept = _reaching(kept, summaries.nonzero_share, "min_nonzero", min_nonzero, within)
+        if needs_variance:
+            kept = _by_falling_variance(data, kept, summaries.variance)
             if one_per is not None:
                 kept = _first_of_each(data, kept, one_per)
             kept = np.sort(kept[:most_variable])
-        data = _taken(data, kept)
-    logger.info("Selected %d of %d variables.", data.shape[1], total)
+        data = _subset(data, "variable", kept)
+    logger.info("Selected %d of %d variables.", data.shape[1], full.shape[1])
     return keep_depth(full, data)
 
 
+def _check_share(option: str, share: Any) -> None:
+    is_number = isinstance(share, Real) and not isinstance(share, bool)
+    if share is not None and not (is_number and 0 <= share <= 1):
+        template = "{option} must be a share of the samples, 0 to 1, not {share!r}."
+        raise InputError(compose(template, option=Option(option), share=share))
+
+
+def _check_count(option: str, count: Any) -> None:
+    is_whole = isinstance(count, Integral) and not isinstance(count, bool)
+    if count is not None and not (is_whole and count >= 1):
+        template = "{option} must be a count of at least 1, not {count!r}."
+        raise InputError(compose(template, option=Option(option), count=count))
+
+
+def _check_annotation(data: xr.DataArray, one_per: Any) -> None:
+    if not isinstance(one_per, str):
+        template = "{option} must name one annotation, not {given!r}."
+        raise InputError(compose(template, option=Option("one_per"), given=one_per))
+    headings = pd.Index(annotation_names(data, "variable"), dtype=object)
+    positions(headings, one_per, "one_per", "annotation of the variables")
+
+
+def _reaching(
+    candidates: np.ndarray, shares: np.ndarray, option: str, least: float | None, within: Any
+) -> np.ndarray:
+    """The candidates whose share is at least `least`."""
+    if least is None:
+        return candidates
+    kept = candidates[shares[candidates] >= least]
+    if not len(kept):
+        raise InputError(
+            compose(
+                "No variable meets {option} of {least}{where}: the highest share is {highest:.3g}. "
+                "Lower it.",
+                option=Option(option),
+                least=least,
+                where="" if within is None else " in every group",
+                highest=shares[candidates].max(),
+            )
+        )
+    return kept
+
+
+def _by_falling_variance(data: xr.DataArray, kept: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    infinite = kept[np.isnan(variance[kept])]
+    if len(infinite):
+        raise InputError(
+            f"These variables have infinite values, and so no variance: "
+            f"{listing(data.indexes['variable'][infinite])}. Replace those by NaN."
+        )
+    return kept[np.argsort(-variance[kept], kind="stable")]
+
+
 def _first_of_each(data: xr.DataArray, kept: np.ndarray, heading: str) -> np.ndarray:
-    """A gene's transcript and its protein are in different tables, and both stay."""
-    described = annotations_of(data, "variable", [heading, TABLE]).iloc[kept]
-    groups = as_text(described[heading])
+    """Of the variables that share a value of an annotation, the one that comes first in `kept`."""
+    values = annotations_of(data, "variable", [heading])[heading].to_numpy()[kept]
+    keys = pd.DataFrame({"value": values})
+    tables = table_names(data)
+    if tables is not None:  # a gene's transcript and its protein both stay
+        keys["table"] = tables[kept]
+    is_first = ~keys.duplicated().to_numpy()
     # Probes of no known gene, such as "NA" or "---", are not probes of one gene.
-    unknown = ~groups.str.contains(r"\w") | groups.str.strip().str.lower().isin(MISSING_TEXT)
-    return kept[unknown | ~described.duplicated().to_numpy()]
+    texts = as_text(values)
+    is_unknown = ~texts.str.contains(r"\w") | texts.str.strip().str.lower().isin(MISSING_TEXT)
+    return kept[is_first | is_unknown]
 
 
-def _is(value: object, kind: type) -> bool:
-    return isinstance(value, kind) and not isinstance(value, bool)
-
-
-def _taken(data: xr.DataArray, kept: np.ndarray) -> xr.DataArray:
-    coordinates = data.coords.to_dataset().isel(variable=kept).coords
-    values = take_variables(data.data, kept)
-    return (
-        xr.DataArray(values, None, data.dims, attrs=data.attrs)
-        .rename(None)
-        .assign_coords(coordinates)
-    )
-
-
-def _dense_moments(block: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Each column's counts of observed and non-zero values, mean, and centred sum of squares."""
-    absent = np.isnan(block)
-    size = len(block) - absent.sum(axis=0)
-    centred = block.astype(np.float64)
-    centred[absent] = 0
-    nonzero = np.count_nonzero(centred, axis=0)
-    centre = centred.sum(axis=0) / np.maximum(size, 1)
-    centred -= centre
-    centred[absent] = 0
-    return size, nonzero, centre, np.einsum("ij,ij->j", centred, centred)
-
-
-def _sparse_moments(block: Any) -> tuple[np.ndarray, ...]:
-    (n, p), stored = block.shape, np.diff(block.indptr)
-    present = ~np.isnan(block.data)
-    column, values = np.repeat(np.arange(p), stored)[present], block.data[present].astype(float)
-    size = n - stored + np.bincount(column, minlength=p)
-    centre = np.bincount(column, values, p) / np.maximum(size, 1)
-    squares = np.bincount(column, (values - centre[column]) ** 2, p) + (n - stored) * centre**2
-    return size, np.bincount(column[values != 0], minlength=p), centre, squares
-
-
-def _summaries(values: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each column's counts of observed and of non-zero values, and its variance."""
-    count, nonzero, mean, squares = np.zeros((4, values.shape[1]))
-    with np.errstate(invalid="ignore"):
-        for _, left, block in pieces_of(values):
-            columns = slice(left, left + block.shape[1])
-            moments = _dense_moments if isinstance(block, np.ndarray) else _sparse_moments
-            size, used, centre, spread = moments(block)
-            # Merging centred sums keeps the precision that raw sums of squares would lose.
-            shift = centre - mean[columns]
-            weight = size / np.maximum(count[columns] + size, 1)
-            squares[columns] += spread + shift**2 * count[columns] * weight
-            mean[columns] += shift * weight
-            count[columns] += size
-            nonzero[columns] += used
-    # Counts often have equal variances, which the order of summing must not tell apart.
-    fraction, exponent = np.frexp(squares / np.maximum(count - 1, 1))
-    return count, nonzero, np.ldexp(np.round(fraction * 2.0**32), exponent - 32)
+def _subset(data: xr.DataArray, dim: str, kept: np.ndarray) -> xr.DataArray:
+    """As `data.isel`, but a lazy array keeps its view of the source."""
+    take = take_samples if dim == "sample" else take_variables
+    coordinates = data.coords.to_dataset().isel({dim: kept}, missing_dims="ignore").coords
+    subset = xr.DataArray(take(data.data, kept), dims=data.dims, attrs=data.attrs)
+    return subset.rename(None).assign_coords(coordinates)

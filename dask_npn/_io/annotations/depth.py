@@ -9,13 +9,14 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from dask_npn._io.annotations.coordinates import INTERNAL, TABLE
+from dask_npn._io.annotations.coordinates import INTERNAL
+from dask_npn._io.annotations.membership import tables_of
 from dask_npn._io.arrays.traverse import corner_of, pieces_of
 from dask_npn._io.arrays.views import take_variables
 
-# Sums over a sample's variables. A negative value makes its total NaN.
+# The coordinates that hold the columns of `sample_sums`.
 SUMS = tuple(INTERNAL + name for name in ("total", "log1p", "log", "nonzero"))
-_PEEK = 64
+_CORNER_SIZE = 64
 _LARGEST_LOGARITHM = 40
 
 
@@ -24,31 +25,39 @@ def of_table(name: str, table: str | None) -> str:
     return name if table is None else f"{name}:{table}"
 
 
+def values_of(X: xr.DataArray, table: str | None) -> Any:
+    """The values of one table's variables."""
+    if table is None:
+        return X.data
+    return take_variables(X.data, tables_of(X)[table])
+
+
 def sample_sums(values: Any) -> np.ndarray:
-    """Samples x `SUMS`, in one pass that leaves sparse values sparse."""
+    """Σ x, Σ log(1 + x), Σ log x and Σ 1 over each sample's positive values x, shape (n, 4).
+
+    A negative value makes its sample's Σ x NaN. This is one pass, and sparse values stay sparse.
+    """
     sums = np.zeros((values.shape[0], len(SUMS)))
     for top, _, block in pieces_of(values):
-        if sparse.issparse(block):
-            sample, found = block.indices, block.data
-        else:
-            sample, found = np.nonzero(block)[0], block[block != 0]
-        own = sums[top : top + block.shape[0]]
-        own[sample[found < 0], 0] = np.nan
-        sample, found = sample[found > 0], found[found > 0].astype(np.float64)
-        for column, terms in enumerate([found, np.log1p(found), np.log(found), None]):
-            own[:, column] += np.bincount(sample, terms, len(own))
+        height = block.shape[0]
+        sums[top : top + height] += _block_sums(block)
     return sums
 
 
-def _sums_when_needed(values: Any) -> Any:
-    if isinstance(values, np.ndarray):
-        return sample_sums(values)
-    later = dask.delayed(functools.partial(sample_sums, values), name=f"depth-{values.name}")()
-    return da.from_delayed(later, (values.shape[0], len(SUMS)), np.float64)
+def _block_sums(block: Any) -> np.ndarray:
+    if sparse.issparse(block):  # CSC, whose indices are rows
+        samples = block.indices
+        entries = block.data
+    else:
+        samples = np.nonzero(block)[0]
+        entries = block[block != 0]
+    is_positive = entries > 0
+    positive = entries[is_positive].astype(np.float64)
+    add_up = functools.partial(np.bincount, samples[is_positive], minlength=block.shape[0])
 
-
-def values_of(X: xr.DataArray, table: str | None) -> Any:
-    return X.data if table is None else take_variables(X.data, tables_of(X)[table])
+    total = add_up(positive).astype(np.float64)
+    total[samples[entries < 0]] = np.nan
+    return np.column_stack([total, add_up(np.log1p(positive)), add_up(np.log(positive)), add_up()])
 
 
 def keep_depth(full: xr.DataArray, selected: xr.DataArray) -> xr.DataArray:
@@ -56,29 +65,35 @@ def keep_depth(full: xr.DataArray, selected: xr.DataArray) -> xr.DataArray:
     if selected.shape[1] == full.shape[1]:
         return selected
     for table in tables_of(full):
-        if of_table(SUMS[0], table) not in full.coords:
-            values = values_of(full, table)
-            if _looks_like_abundances(values):
-                sums = _sums_when_needed(values)
-                selected = selected.assign_coords(
-                    {of_table(name, table): ("sample", sums[:, i]) for i, name in enumerate(SUMS)}
-                )
+        names = [of_table(name, table) for name in SUMS]
+        if names[0] in full.coords:  # an earlier selection left them
+            continue
+        values = values_of(full, table)
+        if _looks_like_abundances(values):
+            sums = _sums_when_needed(values)
+            coordinates = {name: ("sample", sums[:, k]) for k, name in enumerate(names)}
+            selected = selected.assign_coords(coordinates)
     return selected
 
 
-def tables_of(X: xr.DataArray) -> dict[str | None, Any]:
-    """The positions of each table's variables."""
-    if TABLE not in X.coords or X[TABLE].dims != ("variable",):
-        return {None: slice(None)}
-    names = X[TABLE].to_numpy().astype(str)
-    return {str(name): np.flatnonzero(names == name) for name in dict.fromkeys(names)}
+def _sums_when_needed(values: Any) -> Any:
+    if isinstance(values, np.ndarray):
+        return sample_sums(values)
+    # Inside a partial, the matrix reaches the task lazy. As an argument it would be loaded whole.
+    task = dask.delayed(functools.partial(sample_sums, values), name=f"depth-{values.name}")()
+    return da.from_delayed(task, (values.shape[0], len(SUMS)), np.float64)
 
 
 def _looks_like_abundances(values: Any) -> bool:
-    corner = corner_of(values, _PEEK)
-    corner = corner[~np.isnan(corner)].astype(np.float64)
-    if not len(corner) or (corner < 0).any():
-        return not len(corner)
+    """Whether the first values could be counts or proportions, and not their logarithms."""
+    corner = corner_of(values, _CORNER_SIZE)
+    observed = corner[~np.isnan(corner)].astype(np.float64)
+    if not len(observed):
+        return True
+    if (observed < 0).any():
+        return False
     # Logarithms are fractions in a narrow range. Estimated counts are fractions too, but spread.
-    is_spread = corner.max() > min(3 * np.median(corner), _LARGEST_LOGARITHM)
-    return bool(is_spread or corner.max() <= 1 or (corner == np.floor(corner)).mean() > 0.1)
+    are_spread = observed.max() > min(3 * np.median(observed), _LARGEST_LOGARITHM)
+    are_proportions = observed.max() <= 1
+    are_often_whole = (observed == np.floor(observed)).mean() > 0.1
+    return bool(are_spread or are_proportions or are_often_whole)

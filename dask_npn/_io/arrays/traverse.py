@@ -23,39 +23,47 @@ def tiling(values: Any) -> tuple[list[slice], list[slice]]:
     return merged_chunks(values.chunks[0], height), merged_chunks(values.chunks[1], width)
 
 
-def traverse(values: Any) -> Iterator[tuple[slice, slice, np.ndarray]]:
-    """Every block with its rows and columns: down the first columns, then down the next."""
+def dense_pieces(values: Any) -> Iterator[Piece]:
+    """Every block as a NumPy array: down the first columns, then down the next."""
     row_spans, column_spans = tiling(values)
-    lazy = not isinstance(values, np.ndarray)
+    is_lazy = not isinstance(values, np.ndarray)
     # A cluster may not see this machine's files, so it is used only for data that it holds.
-    distributed = sys.modules.get("distributed")
-    on_cluster = lazy and distributed is not None and distributed.futures_of(values)
-    scheduler = None if on_cluster else "synchronous"
+    scheduler = None if is_lazy and _is_on_cluster(values) else "synchronous"
     for columns in column_spans:
         for rows in row_spans:
             block = values[rows, columns]
-            yield rows, columns, block.compute(scheduler=scheduler) if lazy else block
+            if is_lazy:
+                block = block.compute(scheduler=scheduler)
+            yield Piece(rows.start, columns.start, block)
+
+
+def _is_on_cluster(values: Any) -> bool:
+    distributed = sys.modules.get("distributed")  # slow to import, and any cluster has done so
+    return distributed is not None and bool(distributed.futures_of(values))
 
 
 def pieces_of(values: Any) -> Iterator[Piece]:
     """Every value once, in the source's own order. A sparse source gives canonical CSC arrays."""
-    if (view := view_of(values)) is None:
-        yield from ((rows.start, columns.start, block) for rows, columns, block in traverse(values))
+    view = view_of(values)
+    if view is None:
+        yield from dense_pieces(values)
         return
     for tile in view.tiles(blocks.BLOCK_CELLS):
         for top, left, block in tile.pieces(blocks.BLOCK_CELLS):
             if scipy.sparse.issparse(block):
                 block = block.tocsc()
                 block.sum_duplicates()
-            yield top, left, block
+            yield Piece(top, left, block)
 
 
 def corner_of(values: Any, size: int) -> np.ndarray:
     """Up to `size` x `size` of the first values, read without holding a huge chunk."""
-    if (view := view_of(values)) and view.exceeds(blocks.BLOCK_CELLS):
-        tile = view.tiles(blocks.BLOCK_CELLS)[0]
-        with contextlib.closing(tile.pieces(blocks.BLOCK_CELLS)) as pieces:
-            return next(pieces)[2][:size, :size]
+    view = view_of(values)
+    if view and view.exceeds(blocks.BLOCK_CELLS):
+        first_tile = view.tiles(blocks.BLOCK_CELLS)[0]
+        with contextlib.closing(first_tile.pieces(blocks.BLOCK_CELLS)) as pieces:
+            return next(pieces).block[:size, :size]
     corner = values[:size, :size]
-    lazy = not isinstance(corner, np.ndarray)
-    return corner.blocks[0, 0].compute(scheduler="synchronous") if lazy else corner
+    if isinstance(corner, np.ndarray):
+        return corner
+    return corner.blocks[0, 0].compute(scheduler="synchronous")

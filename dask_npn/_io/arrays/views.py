@@ -2,12 +2,14 @@
 
 The array remembers its view. Until it is altered, a pass over it can bypass Dask and take sparse
 or streamed pieces straight from the source.
+
+Lazy arrays are pickled with their tiles, so the arguments of `Tile` must keep their order.
 """
 
 import math
 import uuid
 from collections.abc import Generator
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -29,42 +31,96 @@ class Tile:
         transpose: bool,
         kept: np.ndarray | None,
         corner: tuple[int, int],
+        kept_samples: np.ndarray | None = None,
     ) -> None:
-        self.blocks, self.rows, self.columns, self.transpose = blocks, rows, columns, transpose
+        self.blocks = blocks
+        self.rows = rows
+        self.columns = columns
+        self.transpose = transpose
         self.kept = kept  # the chosen variables, counted from the tile's first
         self.corner = corner  # its first sample and variable in the view
+        self.kept_samples = kept_samples  # the chosen samples, counted likewise
 
     def __reduce__(self) -> tuple[Any, ...]:
-        part = self.blocks.part(self.rows, self.columns)
-        return Tile, (*part, self.transpose, self.kept, self.corner)
+        blocks, rows, columns = self.blocks.part(self.rows, self.columns)
+        state = (blocks, rows, columns, self.transpose, self.kept, self.corner, self.kept_samples)
+        return Tile, state
 
     def load(self) -> np.ndarray:
-        _, _, block = self._placed(0, 0, self.blocks.load(self.rows, self.columns))
+        """The whole tile as a dense array of samples by variables."""
+        stored = self.blocks.load(self.rows, self.columns)
+        block = self._in_view(0, 0, stored).block
         return block.toarray() if scipy.sparse.issparse(block) else block
 
     def pieces(self, cells: int) -> Generator[Piece, None, None]:
-        for top, left, block in self.blocks.pieces(self.rows, self.columns, cells):
-            piece = self._placed(top - self.rows.start, left - self.columns.start, block)
-            if piece[2].shape[1]:
+        """The tile in pieces of about `cells` stored values, each with its place in the view."""
+        for top, left, stored in self.blocks.pieces(self.rows, self.columns, cells):
+            piece = self._in_view(top - self.rows.start, left - self.columns.start, stored)
+            if 0 not in piece.block.shape:
                 yield piece
 
-    def _placed(self, top: int, left: int, block: Any) -> Piece:
+    def _in_view(self, top: int, left: int, block: Any) -> Piece:
+        """Turn and select from a stored block that starts at (top, left) within the tile."""
         if self.transpose:
-            top, left, block = left, top, block.T
+            top, left = left, top
+            block = block.T
+        if self.kept_samples is not None:
+            top, samples = _chosen_in(self.kept_samples, slice(top, top + block.shape[0]))
+            block = block[samples, :]
         if self.kept is not None:
-            first, last = np.searchsorted(self.kept, [left, left + block.shape[1]]).tolist()
-            block, left = block[:, self.kept[first:last] - left], first
+            left, variables = _chosen_in(self.kept, slice(left, left + block.shape[1]))
+            block = block[:, variables]
         block = block.astype(self.blocks.dtype, copy=False)
-        return self.corner[0] + top, self.corner[1] + left, block
+        return Piece(self.corner[0] + top, self.corner[1] + left, block)
+
+
+def _chosen_in(chosen: np.ndarray, span: slice) -> tuple[int, np.ndarray]:
+    """How many chosen positions lie before a span, and those within it, counted from its start."""
+    first, last = np.searchsorted(chosen, [span.start, span.stop]).tolist()
+    return first, chosen[first:last] - span.start
+
+
+class _Band(NamedTuple):
+    """A run of the source's samples, or of its variables."""
+
+    span: slice  # in the source
+    start: int  # in the view
+    size: int  # in the view
+    kept: np.ndarray | None  # counted from the start of the span
+
+
+def _bands(length: int, step: int, chosen: np.ndarray | None) -> list[_Band]:
+    """Cut one dimension of the source into runs, without those in which nothing is chosen."""
+    bands = []
+    for span in spans(length, step):
+        if chosen is None:
+            bands.append(_Band(span, span.start, span.stop - span.start, None))
+            continue
+        start, kept = _chosen_in(chosen, span)
+        if len(kept):
+            bands.append(_Band(span, start, len(kept), kept))
+    return bands
 
 
 class View:
-    """`kept` lists the source's variables that are in view, in rising order."""
+    """`kept` and `kept_samples` list the source's variables and samples in view, in rising order.
 
-    def __init__(self, blocks: Blocks, transpose: bool, kept: np.ndarray | None = None) -> None:
-        self.blocks, self.transpose, self.kept = blocks, transpose, kept
-        step = -1 if transpose else 1
-        self.shape, self.grain = blocks.shape[::step], blocks.grain[::step]  # of the source
+    `shape` and `grain` are those of the whole source, as samples by variables.
+    """
+
+    def __init__(
+        self,
+        blocks: Blocks,
+        transpose: bool,
+        kept: np.ndarray | None = None,
+        kept_samples: np.ndarray | None = None,
+    ) -> None:
+        self.blocks = blocks
+        self.transpose = transpose
+        self.kept = kept
+        self.kept_samples = kept_samples
+        self.shape = blocks.shape[::-1] if transpose else blocks.shape
+        self.grain = blocks.grain[::-1] if transpose else blocks.grain
 
     @property
     def is_sparse(self) -> bool:
@@ -73,59 +129,72 @@ class View:
     @property
     def scans(self) -> bool:
         """Whether every block of variables costs a scan of the whole source."""
-        return self.is_sparse and self.blocks.by_rows != self.transpose
+        stored_by_samples = self.blocks.by_rows != self.transpose
+        return self.is_sparse and stored_by_samples
 
     def exceeds(self, cells: int) -> bool:
         """Whether one stored chunk is so large that it should be read in pieces."""
-        return not self.is_sparse and math.prod(map(min, self.grain, self.shape)) > 2 * cells
+        chunk_cells = math.prod(map(min, self.grain, self.shape))
+        return not self.is_sparse and chunk_cells > 2 * cells
 
-    def take(self, variables: np.ndarray) -> "View":
-        kept = variables if self.kept is None else self.kept[variables]
-        return View(self.blocks, self.transpose, kept)
+    def take_variables(self, positions: np.ndarray) -> "View":
+        kept = positions if self.kept is None else self.kept[positions]
+        return View(self.blocks, self.transpose, kept, self.kept_samples)
+
+    def take_samples(self, positions: np.ndarray) -> "View":
+        kept = positions if self.kept_samples is None else self.kept_samples[positions]
+        return View(self.blocks, self.transpose, self.kept, kept)
 
     def tiles(self, cells: int) -> list[Tile]:
         """Tiles of about `cells` stored values, in which one pass reads the source once."""
-        (n, p), stored = self.shape, self.blocks.nonzeros
-        if stored is None:
-            shape = block_shape(self.shape, self.grain, cells)
-        else:
-            lines = max(1, cells * (n if self.scans else p) // max(stored, 1))
-            shape = (lines, p) if self.scans else (n, lines)
-        return [tile for column in self._grid(*shape) for tile in column]
-
-    def _grid(self, height: int, width: int) -> list[list[Tile]]:
-        grid, bands = [], spans(self.shape[0], height)
-        for variables in spans(self.shape[1], width):
-            left, kept = variables.start, None
-            if self.kept is not None:
-                left, right = np.searchsorted(self.kept, [left, variables.stop]).tolist()
-                if not len(kept := self.kept[left:right] - variables.start):
-                    continue
-            column = []
-            for samples in bands:
-                rows, columns = (variables, samples) if self.transpose else (samples, variables)
-                corner = samples.start, left
-                column.append(Tile(self.blocks, rows, columns, self.transpose, kept, corner))
-            grid.append(column)
-        return grid
+        sample_bands, variable_bands = self._cut(self._tile_shape(cells))
+        return [
+            self._tile(samples, variables)
+            for variables in variable_bands
+            for samples in sample_bands
+        ]
 
     def to_dask(self) -> da.Array:
-        grid = self._grid(*block_shape(self.shape, self.grain))
-        n, p = self.shape[0], self.shape[1] if self.kept is None else len(self.kept)
-        tops, lefts = [tile.corner[0] for tile in grid[0]], [tiles[0].corner[1] for tiles in grid]
-        chunks = tuple(np.diff([*tops, n]).tolist()), tuple(np.diff([*lefts, p]).tolist())
+        sample_bands, variable_bands = self._cut(block_shape(self.shape, self.grain))
         # No earlier read had this name, so no cluster can answer with old contents.
         name = f"read-{uuid.uuid4().hex}"
-        layer = _ViewLayer(
-            {
-                (name, i, j): (tile.load,)
-                for j, column in enumerate(grid)
-                for i, tile in enumerate(column)
-            }
-        )
+        tasks = {
+            (name, i, j): (self._tile(samples, variables).load,)
+            for j, variables in enumerate(variable_bands)
+            for i, samples in enumerate(sample_bands)
+        }
+        layer = _ViewLayer(tasks)
         layer.view = self
         graph = HighLevelGraph({name: layer}, {name: set()})
-        return da.Array(graph, name, chunks, meta=np.empty((0, 0), self.blocks.dtype))
+        heights = tuple(band.size for band in sample_bands)
+        widths = tuple(band.size for band in variable_bands)
+        return da.Array(graph, name, (heights, widths), meta=np.empty((0, 0), self.blocks.dtype))
+
+    def _tile_shape(self, cells: int) -> tuple[int, int]:
+        if self.blocks.nonzeros is None:
+            return block_shape(self.shape, self.grain, cells)
+        # A sparse tile has whole stored lines, as many as hold `cells` values on average.
+        n, p = self.shape
+        stored = max(self.blocks.nonzeros, 1)
+        if self.scans:
+            return max(1, cells * n // stored), p
+        return n, max(1, cells * p // stored)
+
+    def _cut(self, tile_shape: tuple[int, int]) -> tuple[list[_Band], list[_Band]]:
+        n, p = self.shape
+        height, width = tile_shape
+        return _bands(n, height, self.kept_samples), _bands(p, width, self.kept)
+
+    def _tile(self, samples: _Band, variables: _Band) -> Tile:
+        return Tile(
+            self.blocks,
+            rows=variables.span if self.transpose else samples.span,
+            columns=samples.span if self.transpose else variables.span,
+            transpose=self.transpose,
+            kept=variables.kept,
+            corner=(samples.start, variables.start),
+            kept_samples=samples.kept,
+        )
 
 
 class _ViewLayer(MaterializedLayer):
@@ -137,14 +206,27 @@ class _ViewLayer(MaterializedLayer):
 
 
 def view_of(values: Any) -> View | None:
-    """The view behind an array that `read` or `select_variables` gave, if it is unaltered."""
-    layers = getattr(getattr(values, "dask", None), "layers", None)
-    return getattr(layers.get(values.name), "view", None) if layers else None
+    """The view behind an array that `read` or a selection gave, if it is unaltered."""
+    if not isinstance(values, da.Array):
+        return None
+    return getattr(values.dask.layers.get(values.name), "view", None)
+
+
+def _rises(positions: np.ndarray) -> bool:
+    return bool((np.diff(positions) > 0).all())
 
 
 def take_variables(values: Any, positions: np.ndarray) -> Any:
     """Some columns of a NumPy or Dask matrix, which keep their view where they can."""
     view = view_of(values)
-    if view and (np.diff(positions) > 0).all():
-        return view.take(positions).to_dask()
+    if view and _rises(positions):
+        return view.take_variables(positions).to_dask()
     return values[:, positions]
+
+
+def take_samples(values: Any, positions: np.ndarray) -> Any:
+    """Some rows of a NumPy or Dask matrix, which keep their view where they can."""
+    view = view_of(values)
+    if view and _rises(positions):
+        return view.take_samples(positions).to_dask()
+    return values[positions]

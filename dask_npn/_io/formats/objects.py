@@ -10,6 +10,7 @@ import xarray as xr
 
 from dask_npn._errors import InputError
 from dask_npn._io.annotations.coordinates import DIMS, columns_of
+from dask_npn._io.annotations.membership import mark_in_older_array
 from dask_npn._io.arrays.blocks import block_shape
 from dask_npn._io.arrays.values import (
     check_rounding,
@@ -23,7 +24,7 @@ from dask_npn._io.arrays.values import (
 from dask_npn._io.formats.layers import choose_layer
 from dask_npn._io.formats.sparse import SparseInMemory
 from dask_npn._io.limits import check_declared
-from dask_npn._io.matrix import Matrix, from_dims
+from dask_npn._io.matrix import Matrix, from_dims, warnings_in
 from dask_npn._messages import listing, warn
 
 
@@ -134,6 +135,11 @@ def from_data_array(array: xr.DataArray) -> Matrix:
     source = array.attrs.get("source") if isinstance(values, da.Array) else None
     matrix = from_dims(values, rows, columns, array.dims, source)
     matrix.row_annotations, matrix.column_annotations = (columns_of(array, d) for d in array.dims)
+    if matrix.variables == "rows":
+        mark_in_older_array(matrix.row_annotations)
+    else:
+        mark_in_older_array(matrix.column_annotations)
+    matrix.warnings = warnings_in(array.attrs)
     matrix.labelled = array.dims == DIMS and columns is not None
     return matrix
 

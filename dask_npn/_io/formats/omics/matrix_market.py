@@ -11,7 +11,7 @@ import scipy.sparse
 
 from dask_npn._errors import InputError, StoreError
 from dask_npn._io.annotations.names import decode
-from dask_npn._io.formats.omics.tenx import of_one_type
+from dask_npn._io.formats.omics.tenx import feature_annotations, of_one_type
 from dask_npn._io.formats.sparse import SparseInMemory
 from dask_npn._io.limits import check_declared, check_fits
 from dask_npn._io.matrix import Matrix
@@ -130,7 +130,7 @@ def from_matrix_market(
     if kept is not None:
         values = values.tocsr()[kept] if variables == "rows" else values.tocsc()[:, kept]
     names = features.get("symbol", features.get("gene_id"))
-    described = features if features.shape[1] > 1 else None
+    described = feature_annotations(features) if features.shape[1] > 1 else None
     if variables == "rows":
         return Matrix(SparseInMemory(values), names, barcodes, "rows", row_annotations=described)
     return Matrix(SparseInMemory(values), barcodes, names, "columns", column_annotations=described)

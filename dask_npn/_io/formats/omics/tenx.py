@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dask_npn._io.annotations.coordinates import TABLE
+from dask_npn._io.annotations.membership import TABLE, table_annotation
 from dask_npn._io.annotations.names import as_text
 from dask_npn._io.arrays.blocks import Opener
 from dask_npn._io.formats.layers import choose_layer, no_layer
@@ -33,9 +33,15 @@ def of_one_type(
                 *(Option("layer", types[0]), " reads one type."),
             )
         )
-        # Each type is a library of its own, with its own depth.
-        features = features.assign(**{TABLE: features["feature_type"]})
     return features, None
+
+
+def feature_annotations(features: pd.DataFrame) -> dict[str, Any]:
+    """Each type of feature is a library with its own depth, and so counts as a table."""
+    columns: dict[str, Any] = {str(heading): column for heading, column in features.items()}
+    if "feature_type" in features and features["feature_type"].nunique() > 1:
+        columns[TABLE] = table_annotation(features["feature_type"])
+    return columns
 
 
 def matrix_groups(root: Any) -> list[str]:
@@ -71,4 +77,6 @@ def from_tenx(opener: Opener, root: Any, layer: str | None, origin: str) -> Matr
     features, kept = of_one_type(features, layer, origin)
     values = StoredSparse(opener, key, group, shape, False, origin, kept)
     barcodes = whole_array(group["barcodes"], shape[1], origin)
-    return Matrix(values, features["symbol"], barcodes, "rows", row_annotations=features)
+    return Matrix(
+        values, features["symbol"], barcodes, "rows", row_annotations=feature_annotations(features)
+    )

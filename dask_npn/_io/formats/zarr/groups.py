@@ -6,12 +6,13 @@ import numpy as np
 import xarray as xr
 
 from dask_npn._errors import InputError, StoreError
+from dask_npn._io.annotations.membership import mark_in_older_store
 from dask_npn._io.arrays.blocks import Opener
 from dask_npn._io.formats.layers import choose_layer, refuse_layer
 from dask_npn._io.formats.stored_columns import is_array, load_columns, plain_column, whole_array
 from dask_npn._io.formats.zarr.arrays import Decoding, ZarrBlocks, dims_of
 from dask_npn._io.formats.zarr.chunks import require_chunks
-from dask_npn._io.matrix import Matrix, from_dims
+from dask_npn._io.matrix import Matrix, from_dims, warnings_in
 from dask_npn._messages import Message, Phrase
 from dask_npn._storage.stamps import stamp_in
 
@@ -79,6 +80,8 @@ def _annotations(
             values, attrs = whole_array(column, length, origin), dict(column.attrs)
             values = values.astype(object) if values.dtype.kind == "T" else values
             columns[attrs.pop("heading", key)] = xr.Variable(dim, values, attrs)
+    if dim == "variable":
+        mark_in_older_store(columns)
     return columns
 
 
@@ -108,6 +111,7 @@ def from_zarr(opener: Opener, root: Any, layer: str | None, origin: str) -> Matr
         return from_dims(values, None, None, dims)
     rows, columns = (_labels(root, dims[k], array.shape[k], origin, whole) for k in (0, 1))
     matrix = from_dims(values, rows, columns, dims)
+    matrix.warnings = warnings_in(array.attrs)
     matrix.row_annotations, matrix.column_annotations = (
         _annotations(opener, root, array, axis, origin, whole) for axis in (0, 1)
     )
