@@ -9,8 +9,9 @@ import pandas as pd
 from pandas.api.types import is_list_like
 
 from dask_npn._errors import InputError
-from dask_npn._io.annotations.names import as_list, as_text, decode
+from dask_npn._io.annotations.names import as_list, as_text
 from dask_npn._io.sources.input_file import InputFile
+from dask_npn._io.sources.text import decode
 from dask_npn._messages import Option, compose, listing
 from dask_npn._storage.locations import StorageOptions
 
@@ -67,7 +68,7 @@ def _from_gmt(source: InputFile) -> dict[Hashable, list[Any]]:
     """Each line has a set's name, a description and the members, with tabs between them."""
     if not source.is_file():
         raise source.not_found()
-    text = decode(source.contents(_PARSED_BYTES)).lstrip("\ufeff")
+    text = decode(source.contents(_PARSED_BYTES))
     members: dict[Hashable, list[Any]] = {}
     for number, line in enumerate(re.split(r"\r\n|\r|\n", text), start=1):
         if not line.strip() or line.startswith("#"):

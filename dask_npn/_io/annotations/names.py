@@ -8,21 +8,12 @@ import numpy as np
 import pandas as pd
 
 from dask_npn._errors import InputError
+from dask_npn._io.sources.text import decode
 from dask_npn._messages import Option, compose, listing, warn
 
 # Looking for a close spelling takes time in proportion to both of these.
 _MOST_COMPARED = 50_000
 _LONGEST_COMPARED = 100
-
-
-def decode(raw: bytes) -> str:
-    """UTF-8 where the bytes allow it, else the Windows superset of Latin-1."""
-    for encoding in ("utf-8", "cp1252"):
-        try:
-            return raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return raw.decode("latin-1")
 
 
 def _label(value: Any) -> str:
