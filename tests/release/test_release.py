@@ -15,7 +15,9 @@ from sklearn.base import clone
 import dask_npn as npn
 from tests.release.jobs import JOBS, RELEASED, interface
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
 X = np.load(RELEASED / "X.npy")
 NETWORKS = dict(np.load(RELEASED / "networks.npz"))
 GRIDS = [
@@ -35,9 +37,11 @@ def assert_released(network, name):
     np.testing.assert_allclose(found, expected, atol=1e-6)
 
 
-def test_names_arguments_defaults_and_flags_remain():
+@pytest.mark.parametrize("folder", ["format_1", "format_2"], ids=["0.1.0", "0.2.0"])
+def test_names_arguments_defaults_and_flags_remain(folder):
     now = interface()
-    for name, released in json.loads((RELEASED / "interface.json").read_text()).items():
+    pinned = RELEASED.with_name(folder) / "interface.json"
+    for name, released in json.loads(pinned.read_text()).items():
         assert name in now
         assert [item for item in released if item not in now[name]] == [], name
         if released and isinstance(released[0], list):
