@@ -1,1 +1,1 @@
-"""The fitted network: queries, display, plots and the report."""
+"""The fitted network: its queries, modules, store, exports, plots and report."""

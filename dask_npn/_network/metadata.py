@@ -10,8 +10,10 @@ import numpy as np
 
 from dask_npn._storage.locations import redact
 
-_SECRET = re.compile(r"storage_options|secret|password|token|credential|access_key|api_key", re.I)
-_FLOAT = "$float"
+_SECRET_KEY = re.compile(
+    r"storage_options|secret|password|token|credential|access_key|api_key", re.IGNORECASE
+)
+_FLOAT_KEY = "$float"
 
 
 def plain(value: Any) -> Any:
@@ -23,28 +25,39 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(k): plain(v) for k, v in value.items() if not _SECRET.search(str(k))}
+        return {
+            str(key): plain(item) for key, item in value.items() if not _SECRET_KEY.search(str(key))
+        }
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
     if value is None or isinstance(value, bool | int | float):
         return value
-    return redact(os.fspath(value) if isinstance(value, os.PathLike) else value)
+    if isinstance(value, os.PathLike):
+        value = os.fspath(value)
+    return redact(value)
 
 
 def to_json(value: Any) -> Any:
-    """Spell out the numbers that JSON lacks."""
+    """Plain data with NaN and the infinities spelled out, since JSON lacks them.
+
+    >>> to_json({"memory": math.inf})
+    {'memory': {'$float': 'inf'}}
+    """
     if isinstance(value, dict):
         return {key: to_json(item) for key, item in value.items()}
     if isinstance(value, list):
         return [to_json(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
-        return {_FLOAT: str(value)}
+        return {_FLOAT_KEY: str(value)}
     return value
 
 
 def from_json(value: Any) -> Any:
-    if isinstance(value, dict):
-        if value.keys() == {_FLOAT}:
-            return float(value[_FLOAT])
-        return {key: from_json(item) for key, item in value.items()}
-    return [from_json(item) for item in value] if isinstance(value, list) else value
+    """The inverse of `to_json`."""
+    if isinstance(value, list):
+        return [from_json(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if value.keys() == {_FLOAT_KEY}:
+        return float(value[_FLOAT_KEY])
+    return {key: from_json(item) for key, item in value.items()}

@@ -4,25 +4,27 @@ import copy
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
+import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from dask_npn import _arguments as check
+from dask_npn._docstrings import inherit_docs
 from dask_npn._errors import InputError
 from dask_npn._network import display
-from dask_npn._network.exports import files as export
-from dask_npn._network.exports.to_anndata import to_anndata
+from dask_npn._network.exports import files
+from dask_npn._network.exports.to_anndata import check_target, to_anndata
 from dask_npn._network.exports.to_networkx import to_networkx
-from dask_npn._network.graph import queries
+from dask_npn._network.graph import pairs, queries
 from dask_npn._network.graph.annotate import annotate
+from dask_npn._network.graph.centrality import centrality_table
 from dask_npn._network.graph.definite import raise_diagonal
 from dask_npn._network.graph.labels import find, find_one
-from dask_npn._network.graph.pairs import among, ends_of, named
 from dask_npn._network.graph.result import Result, annotated_pairs
 from dask_npn._network.plots import charts, drawing
-from dask_npn._network.plots.layout import nearest
 from dask_npn._network.report.page import write_report
-from dask_npn._network.store import network_store as store
+from dask_npn._network.store import network_store
+from dask_npn._public import PickledByPublicName
 from dask_npn._storage.locations import Location, StorageOptions
 
 if TYPE_CHECKING:
@@ -32,20 +34,21 @@ if TYPE_CHECKING:
 Groups: TypeAlias = str | Mapping[str, Any] | pd.Series | Iterable[Any] | None
 
 
-class Network(Result):
+class Network(PickledByPublicName, Result):
     """A sparse precision matrix with named variables, and the record of how it was fitted.
 
-    Estimators leave one in ``network_``; `load` and `bootstrap` return one.
+    Estimators leave one in ``network_``. `discover`, `significance`, `bootstrap` and `load` return
+    one. Printing it says what its edges mean and how far they can be trusted.
 
     Parameters
     ----------
-    precision : sparse or dense matrix
+    precision : sparse or dense matrix of shape (n_variables, n_variables)
         Exactly symmetric and finite. Every non-zero entry off the diagonal is an edge.
     variables : iterable of str
         Unique names, in the order of the matrix.
     diagnostics : pandas.DataFrame, optional
         One row per variable, in the same order. `degree` is always computed from `precision`.
-    frequency : sparse or dense matrix, optional
+    frequency : sparse or dense matrix of shape (n_variables, n_variables), optional
         The share of resamples that selected each pair.
     tuning : pandas.DataFrame, optional
         Columns `parameter`, `selector`, `value`, `score`, `standard_error` and `selected`.
@@ -58,23 +61,30 @@ class Network(Result):
 
     Attributes
     ----------
-    precision : scipy.sparse.csr_array
+    precision : scipy.sparse.csr_array of shape (n_variables, n_variables)
+        The symmetric matrix. Row and column k belong to variable k.
     variables : pandas.Index
+        The names, in the order of the input.
+    n_edges : int
+        The number of edges.
     diagnostics : pandas.DataFrame
         Indexed by variable. A fit gives at least `status`, `alpha`, `degree`, `violation`, `gap`.
     annotations : pandas.DataFrame
-        Indexed by variable; it may have no columns.
+        Indexed by variable: the columns that came with the data, and those that `annotate` added.
     frequency : scipy.sparse.csr_array or None
+        After resampling, the share of resamples that selected each pair.
     tuning : pandas.DataFrame or None
+        After a selector, its score at each value that it tried.
     metadata : dict
+        The estimator and its parameters, what was adjusted for and tested, and the warnings.
 
     Examples
     --------
     >>> network = Network([[1, -0.5, 0], [-0.5, 1, 0.2], [0, 0.2, 1]], ["a", "b", "c"])
-    >>> network.edges()
-      source target  partial_correlation  precision
-    0      a      b                  0.5       -0.5
-    1      b      c                 -0.2        0.2
+    >>> network
+    <Network: 3 variables, 2 edges>
+      edges        1 positive, 1 negative
+      degree       mean 1.33, largest 2; 0 isolated
     """
 
     def __repr__(self) -> str:
@@ -83,6 +93,8 @@ class Network(Result):
     def _repr_html_(self) -> str:
         return display.as_html(self)
 
+    # Queries
+
     def edges(self) -> pd.DataFrame:
         """List the edges: the strongest first or, if they were tested, the most significant.
 
@@ -90,11 +102,23 @@ class Network(Result):
         -------
         pandas.DataFrame
             Columns `source`, `target`, `partial_correlation`, `precision` and any that the edges
-            carry, such as `frequency` or `q_value`. `annotate` adds columns for both ends. An
-            edge at a variable whose diagonal is not positive has a partial correlation of NaN
-            and counts as weakest; its sign is still that of ``-precision``.
+            carry, such as `frequency` or `q_value`. `annotate` adds columns for both ends. After
+            a test given nothing, `correlation` takes the place of both estimates.
+
+        Notes
+        -----
+        An edge at a variable whose diagonal is not positive has a partial correlation of NaN and
+        counts as weakest. Its sign is still that of ``-precision``.
+
+        Examples
+        --------
+        >>> network = Network([[1, -0.5, 0], [-0.5, 1, 0.2], [0, 0.2, 1]], ["a", "b", "c"])
+        >>> network.edges()
+          source target  partial_correlation  precision
+        0      a      b                  0.5       -0.5
+        1      b      c                 -0.2        0.2
         """
-        return queries.edge_table(self)
+        return queries.edge_table(self, queries.ranked_edges(self))
 
     def neighbors(self, variable: str) -> pd.DataFrame:
         """List the neighbours of one variable, in the order of `edges`.
@@ -108,6 +132,12 @@ class Network(Result):
         -------
         pandas.DataFrame
             Indexed by neighbour, with the columns of `edges`.
+
+        Examples
+        --------
+        >>> network = Network([[1, -0.5, 0], [-0.5, 1, 0.2], [0, 0.2, 1]], ["a", "b", "c"])
+        >>> network.neighbors("b")["partial_correlation"].to_dict()
+        {'a': 0.5, 'c': -0.2}
         """
         return queries.neighbor_table(self, find_one(self, variable))
 
@@ -116,7 +146,7 @@ class Network(Result):
 
         Parameters
         ----------
-        n : int
+        n : int, default 10
             How many at most. A variable with no edge is never listed.
 
         Returns
@@ -124,31 +154,45 @@ class Network(Result):
         pandas.DataFrame
             Indexed by variable, with `degree` and `strength`, which breaks ties: the sum of its
             known absolute partial correlations, or NaN if none is known.
+
+        Examples
+        --------
+        >>> network = Network([[1, -0.5, 0], [-0.5, 1, 0.2], [0, 0.2, 1]], ["a", "b", "c"])
+        >>> network.hubs(2)["degree"].to_dict()
+        {'b': 2, 'a': 1}
         """
         return queries.hub_table(self, check.count("n", n))
 
-    def modules(self, *, resolution: float = 1.0, random_state: int = 0) -> pd.Series:
-        """Group the variables into connected modules of high modularity (Louvain method).
+    def centrality(self, measures: str | Iterable[str] | None = None) -> pd.DataFrame:
+        """Measure how central each variable is. This needs igraph, of the ``plot`` extra.
 
-        An edge weighs its absolute partial correlation, at most 1. One without a partial
-        correlation weighs as much as the weakest that has one.
+        An edge has the weight that it has in `modules`, and its length is 1 over that weight.
 
         Parameters
         ----------
-        resolution : float
-            Larger values give smaller modules.
-        random_state : int
-            Seed of the order in which variables are visited.
+        measures : str or iterable of str, optional
+            By default all of these. Betweenness and closeness take time in proportion to the
+            number of variables times the number of edges.
+
+            - "degree" is the number of a variable's edges, and "strength" their summed weight.
+            - "betweenness" is the share of all shortest paths that pass through it.
+            - "closeness" is the mean of 1 over its distance to each other variable.
+            - "eigenvector" is at most 1, and is 0 outside the largest connected component.
+            - "pagerank" has a damping of 0.85, and sums to 1.
+            - "clustering" is the share of the pairs of its neighbours that have an edge.
 
         Returns
         -------
-        pandas.Series
-            The module of each variable: 0 for the largest, and -1 for a variable with no edge.
+        pandas.DataFrame
+            Indexed by variable in the network's order, with a column for each measure.
+
+        Examples
+        --------
+        >>> network = Network([[1, -0.5, 0], [-0.5, 1, 0.2], [0, 0.2, 1]], ["a", "b", "c"])
+        >>> network.centrality()["betweenness"].to_dict()
+        {'a': 0.0, 'b': 1.0, 'c': 0.0}
         """
-        check.number("resolution", resolution)
-        check.count("random_state", random_state)
-        labels = queries.module_numbers(self, resolution, random_state)
-        return pd.Series(labels, self.variables, name="module")
+        return centrality_table(self, measures)
 
     def subnetwork(self, variables: str | Iterable[str], *, radius: int = 0) -> "Network":
         """Take some variables and the edges between them.
@@ -159,13 +203,19 @@ class Network(Result):
         ----------
         variables : str or iterable of str
             Their names or labels, in the order wanted. A label takes all that have it.
-        radius : int
+        radius : int, default 0
             Also take every variable within this many edges of them, nearest first.
 
         Returns
         -------
         Network
             `degree` counts the edges that remain; the other diagnostics are those of the fit.
+
+        Examples
+        --------
+        >>> network = Network([[1, -0.5, 0], [-0.5, 1, 0.2], [0, 0.2, 1]], ["a", "b", "c"])
+        >>> network.subnetwork("c", radius=1).variables.tolist()
+        ['c', 'b']
         """
         check.count("radius", radius)
         names = [variables] if isinstance(variables, str) else variables
@@ -173,16 +223,20 @@ class Network(Result):
         if not len(kept):
             raise InputError("A subnetwork needs at least one variable, and none was named.")
         if radius:
-            kept = nearest(queries.strengths(self), kept, radius)
-        pairs = among(annotated_pairs(self), kept, len(self.variables))
+            kept = queries.nearest(queries.strengths(self), kept, radius)
+
+        kept_pairs = pairs.rows_among(annotated_pairs(self), kept, len(self.variables))
+        source, target = pairs.ends_of(kept_pairs)
+        metadata = copy.deepcopy(self.metadata)
+        metadata.setdefault("subnetwork_of", len(self.variables))
         return Network(
             self.precision[kept][:, kept],
             self.variables[kept],
             self.diagnostics.iloc[kept],
             tuning=self.tuning,
-            metadata={"subnetwork_of": len(self.variables), **copy.deepcopy(self.metadata)},
+            metadata=metadata,
             annotations=self.annotations.iloc[kept],
-            edge_annotations=named(pairs, *ends_of(pairs), self.variables),
+            edge_annotations=pairs.with_names(kept_pairs, source, target, self.variables),
         )
 
     def annotate(
@@ -196,7 +250,7 @@ class Network(Result):
 
         Parameters
         ----------
-        table : DataFrame, Series, mapping, path or URL, optional
+        table : pandas.DataFrame, pandas.Series, mapping, path or URL, optional
             Matched by the variables' names, in its index or in any column. A variable without
             a row gets missing values, and a column replaces an earlier one of its name. A
             mapping from names to text gives labels.
@@ -204,12 +258,19 @@ class Network(Result):
             The annotation to show for a variable's name. By default it stays as it is, or else
             is a column with a heading such as ``symbol`` or ``gene_name``.
         storage_options : mapping, optional
-            For fsspec.
+            Settings that fsspec needs to reach a URL, such as credentials. They are never stored.
 
         Returns
         -------
         Network
             A new one. Its tables of edges, neighbours and hubs have the columns too.
+
+        Examples
+        --------
+        >>> network = Network([[1, -0.5], [-0.5, 1]], ["1939_at", "1880_at"])
+        >>> named = network.annotate({"1939_at": "TP53", "1880_at": "MDM2"}, label="symbol")
+        >>> named.neighbors("TP53")["symbol"].to_dict()
+        {'1880_at': 'MDM2'}
         """
         network = copy.deepcopy(self)
         annotate(network, table, label, storage_options)
@@ -225,17 +286,66 @@ class Network(Result):
 
         Parameters
         ----------
-        min_eigenvalue : float
+        min_eigenvalue : float, default 0.01
             The least eigenvalue allowed, once the result is scaled to a unit diagonal.
 
         Returns
         -------
-        scipy.sparse.csr_array
+        scipy.sparse.csr_array of shape (n_variables, n_variables)
             Equal to `precision` off the diagonal.
+
+        Examples
+        --------
+        >>> network = Network([[1, -2], [-2, 1]], ["a", "b"])
+        >>> network.positive_definite(min_eigenvalue=0.2).toarray().round(2)
+        array([[ 2.5, -2. ],
+               [-2. ,  2.5]])
         """
         check.between("min_eigenvalue", min_eigenvalue, 1e-10, 1)
         return raise_diagonal(self.precision, min_eigenvalue)
 
+    # Modules
+
+    def modules(
+        self, *, resolution: float = 1.0, random_state: int = 0, min_size: int = 1
+    ) -> pd.Series:
+        """Group the variables into connected modules of high modularity (Louvain method).
+
+        An edge weighs its absolute partial correlation, at most 1. One without a partial
+        correlation weighs as much as the weakest that has one.
+
+        Parameters
+        ----------
+        resolution : float, default 1.0
+            Larger values give smaller modules.
+        random_state : int, default 0
+            Seed of the order in which variables are visited.
+        min_size : int, default 1
+            Leave out the modules with fewer variables. The others keep their names.
+
+        Returns
+        -------
+        pandas.Series
+            The module of each variable: 0 for the largest, and -1 for a variable that is in none.
+
+        Examples
+        --------
+        >>> network = Network([[1, -0.5, 0], [-0.5, 1, 0], [0, 0, 1]], ["a", "b", "c"])
+        >>> network.modules().to_dict()
+        {'a': 0, 'b': 0, 'c': -1}
+        """
+        check.number("resolution", resolution)
+        check.count("random_state", random_state)
+        check.count("min_size", min_size, 1)
+        numbers = queries.module_numbers(self, resolution, random_state)
+        # The modules are numbered by falling size.
+        n_large = np.count_nonzero(np.bincount(numbers[numbers >= 0]) >= min_size)
+        numbers[numbers >= n_large] = -1
+        return pd.Series(numbers, index=self.variables, name="module")
+
+    # Saving and exporting
+
+    @inherit_docs(annotate)
     def save(
         self, path: Location, *, overwrite: bool = False, storage_options: StorageOptions = None
     ) -> None:
@@ -245,10 +355,8 @@ class Network(Result):
         ----------
         path : str or path
             A folder or URL. `load` reads it back, and xarray opens it.
-        overwrite : bool
+        overwrite : bool, default False
             Replace a saved network. Nothing else is ever replaced.
-        storage_options : mapping, optional
-            For fsspec; never stored.
 
         Raises
         ------
@@ -256,9 +364,18 @@ class Network(Result):
             If a network is there already and `overwrite` is false.
         StoreError
             If something else is there, or writing fails.
-        """
-        store.save(self, path, overwrite, storage_options)
 
+        Examples
+        --------
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     Network([[1, -0.5], [-0.5, 1]], ["a", "b"]).save(f"{folder}/network.zarr")
+        ...     load(f"{folder}/network.zarr").n_edges
+        1
+        """
+        network_store.save(self, path, overwrite, storage_options)
+
+    @inherit_docs(annotate)
     def export(
         self,
         path: Location,
@@ -272,16 +389,25 @@ class Network(Result):
         ----------
         path : str or path
             A file or URL. ``.csv``, ``.tsv`` and ``.parquet`` hold `edges` with `sign` and
-            `weight`; ``.graphml`` adds the variables with their diagnostics and annotations;
+            `weight`, and for linked edges with `claim`, which says in words whether each is
+            direct. ``.graphml`` adds the variables with their diagnostics and annotations.
             ``.mtx`` holds `precision` in Matrix Market format. All but Parquet may be followed
             by ``.gz``.
-        escape_formulas : bool
+        escape_formulas : bool, default True
             In CSV and TSV, put an apostrophe before text that a spreadsheet would run as a
             formula: one that starts with ``=``, ``+``, ``-`` or ``@``.
-        storage_options : mapping, optional
-            For fsspec.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "edges.csv")
+        ...     Network([[1, -0.5], [-0.5, 1]], ["a", "b"]).export(path)
+        ...     print(path.read_text(), end="")
+        source,target,partial_correlation,precision,sign,weight
+        a,b,0.5,-0.5,1,0.5
         """
-        export.export(self, path, escape_formulas, storage_options)
+        files.export(self, path, escape_formulas, storage_options)
 
     def to_networkx(self) -> "networkx.Graph":
         """Convert to a NetworkX graph.
@@ -290,7 +416,14 @@ class Network(Result):
         -------
         networkx.Graph
             Nodes carry their diagnostics and annotations. Edges carry their columns, `sign` (1 or
-            -1) and `weight` (the absolute partial correlation). Unknown values are left out.
+            -1) and `weight` (the absolute partial correlation). Unknown values are left out. The
+            graph's own attributes say what was adjusted for and what a test has shown.
+
+        Examples
+        --------
+        >>> graph = Network([[1, 0.5], [0.5, 1]], ["a", "b"]).to_networkx()
+        >>> graph.edges["a", "b"]
+        {'partial_correlation': -0.5, 'precision': 0.5, 'sign': -1, 'weight': 0.5}
         """
         return to_networkx(self)
 
@@ -301,12 +434,23 @@ class Network(Result):
         ----------
         adata : anndata.AnnData
             Changed in place. It may have more variables than the network, in any order.
-        key : str
+        key : str, default "npn"
             ``varp`` gets a sparse matrix for each numeric column of `edges`, such as
             ``{key}_partial_correlation``; ``var`` gets ``{key}_fitted``, ``{key}_status``,
             ``{key}_degree`` and ``{key}_module``; ``uns[key]`` gets the settings and the edges.
+
+        Examples
+        --------
+        >>> import anndata
+        >>> adata = anndata.AnnData(np.zeros((5, 3)), var=pd.DataFrame(index=["a", "b", "c"]))
+        >>> Network([[1, -0.5], [-0.5, 1]], ["c", "a"]).to_anndata(adata)
+        >>> adata.var["npn_degree"].to_dict()
+        {'a': 1, 'b': 0, 'c': 1}
         """
-        to_anndata(self, adata, key)
+        check_target(adata, key)
+        to_anndata(self, adata, key, None)
+
+    # Plots and the report
 
     def plot(
         self,
@@ -323,22 +467,30 @@ class Network(Result):
         groups : str, mapping, pandas.Series or sequence, optional
             Colours the nodes: an annotation's name, a group by variable name, or one for each
             variable in order.
-        max_variables : int
+        max_variables : int, default 300
             Of a larger graph, draw groups that strong edges join, and say so in the title.
             At most 2,000.
-        labels : bool, or as `groups`, optional
-            Name all nodes or none, or give the text to write in place of their names. By default
-            all of up to 80 are named, and otherwise the hubs.
+        labels : bool, str, mapping, pandas.Series or sequence, optional
+            Name all nodes or none, or give the text to write in place of their names, in any form
+            that `groups` takes. By default all of up to 80 are named, and otherwise the hubs.
         ax : matplotlib.axes.Axes, optional
             Where to draw; by default a new figure.
 
         Returns
         -------
         matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> network = Network([[1, -0.5, 0], [-0.5, 1, 0.2], [0, 0.2, 1]], ["a", "b", "c"])
+        >>> ax = network.plot(groups=["enzyme", "enzyme", "other"], ax=Figure().subplots())
         """
         check.count("max_variables", max_variables, 2, drawing.MAX_VARIABLES)
         return drawing.plot_graph(self, groups, max_variables, labels, ax)
 
+    @inherit_docs(neighbors, plot)
     def plot_neighborhood(
         self,
         variable: str,
@@ -352,24 +504,28 @@ class Network(Result):
 
         Parameters
         ----------
-        variable : str
-            Its name, or a label that only it has.
-        radius : int
+        radius : int, default 1
             How many edges away to look.
-        groups, ax
-            As for `plot`.
-        max_variables : int
+        max_variables : int, default 40
             Of more variables, draw the nearest and strongest, and say so in the title.
 
         Returns
         -------
         matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> network = Network([[1, -0.5, 0], [-0.5, 1, 0.2], [0, 0.2, 1]], ["a", "b", "c"])
+        >>> ax = network.plot_neighborhood("a", radius=2, ax=Figure().subplots())
         """
         check.count("radius", radius, 1)
         check.count("max_variables", max_variables, 2, drawing.MAX_VARIABLES)
         centre = find_one(self, variable)
         return drawing.plot_neighborhood(self, centre, radius, groups, max_variables, ax)
 
+    @inherit_docs(plot)
     def plot_sparsity(
         self, *, order: Literal["input", "modules"] = "input", ax: "Axes | None" = None
     ) -> "Axes":
@@ -377,44 +533,63 @@ class Network(Result):
 
         Parameters
         ----------
-        order : "input" or "modules"
+        order : {"input", "modules"}, default "input"
             The order of rows and columns.
-        ax : matplotlib.axes.Axes, optional
 
         Returns
         -------
         matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> network = Network([[1, -0.5, 0], [-0.5, 1, 0.2], [0, 0.2, 1]], ["a", "b", "c"])
+        >>> ax = network.plot_sparsity(order="modules", ax=Figure().subplots())
         """
         return charts.plot_sparsity(self, order, ax)
 
+    @inherit_docs(plot)
     def plot_degrees(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw how many variables have each degree, on logarithmic axes where that helps.
-
-        Parameters
-        ----------
-        ax : matplotlib.axes.Axes, optional
 
         Returns
         -------
         matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> network = Network([[1, -0.5, 0], [-0.5, 1, 0.2], [0, 0.2, 1]], ["a", "b", "c"])
+        >>> ax = network.plot_degrees(ax=Figure().subplots())
         """
         return charts.plot_degrees(self, ax)
 
+    @inherit_docs(plot)
     def plot_tuning(self, parameter: str | None = None, *, ax: "Axes | None" = None) -> "Axes":
         """Draw a selector's score over its grid, and its choice.
 
         Parameters
         ----------
-        parameter : "alpha" or "adaptive_alpha", optional
+        parameter : {"alpha", "adaptive_alpha"}, optional
             By default the first that was tuned.
-        ax : matplotlib.axes.Axes, optional
 
         Returns
         -------
         matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> from dask_npn import Dantzig, simulate
+        >>> X = simulate("chain", 200, 10, random_state=0).data
+        >>> ax = Dantzig("ebic").fit(X).network_.plot_tuning(ax=Figure().subplots())
         """
         return charts.plot_tuning(self, parameter, ax)
 
+    @inherit_docs(plot, annotate)
     def report(
         self,
         path: Location,
@@ -433,19 +608,25 @@ class Network(Result):
         ----------
         path : str or path
             A file or URL that ends in ``.html``. It is replaced only once the page is complete.
-        title : str
+        title : str, default "Network report"
             The heading of the page.
-        groups
-            As for `plot`.
-        max_edges : int
+        max_edges : int, default 1,000,000
             The page holds at most this many edges, the first of `edges`.
-        storage_options : mapping, optional
-            For fsspec.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "report.html")
+        ...     Network([[1, -0.5], [-0.5, 1]], ["a", "b"]).report(path, title="Two genes")
+        ...     "Two genes" in path.read_text("utf-8")
+        True
         """
         check.count("max_edges", max_edges)
         write_report(self, path, str(title), groups, max_edges, storage_options)
 
 
+@inherit_docs(Network.annotate)
 def load(path: Location, *, storage_options: StorageOptions = None) -> Network:
     """Read a network that `Network.save` wrote, checking every file against its checksum.
 
@@ -453,17 +634,24 @@ def load(path: Location, *, storage_options: StorageOptions = None) -> Network:
     ----------
     path : str or path
         A folder or URL.
-    storage_options : mapping, optional
-        For fsspec.
 
     Returns
     -------
     Network
+        Equal to the one that was saved.
 
     Raises
     ------
     StoreError
         If there is no network there, a piece is missing or altered, or the format is newer than
         this version of the library.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     Network([[1, -0.5], [-0.5, 1]], ["a", "b"]).save(f"{folder}/network.zarr")
+    ...     load(f"{folder}/network.zarr").variables.tolist()
+    ['a', 'b']
     """
-    return Network(**store.load_parts(path, storage_options))
+    return Network(**network_store.load_parts(path, storage_options))

@@ -113,6 +113,54 @@ def tested():
 
 
 @pytest.fixture
+def linked():
+    """Two linked edges, as `discover` gives them. Only the first is shown to be direct."""
+    edges = pd.DataFrame(
+        {
+            "source": ["a", "b"],
+            "target": ["b", "c"],
+            "correlation": [0.6, -0.4],
+            "q_value": [1e-9, 0.01],
+            "q_direct": [0.002, 0.7],
+        }
+    )
+    metadata = {
+        "estimator": "AdaptiveDantzig",
+        "n_samples": 320,
+        "significance": {
+            "fdr": 0.05,
+            "claim": "linked",
+            "stratify": True,
+            "assured": False,
+            "caveats": ["some samples are duplicates"],
+        },
+        "adjustment": {
+            "covariates": ["age", "study"],
+            "terms": [
+                {"name": "age", "taken_as": "a curve", "samples_used_up": 4},
+                {"name": "study", "taken_as": "12 categories", "samples_used_up": 11},
+            ],
+            "whitened": True,
+            "subjects": 40,
+            "time": True,
+        },
+    }
+    precision = [[1, -0.5, 0], [-0.5, 1, 0.2], [0, 0.2, 1]]
+    return Network(precision, ["a", "b", "c"], metadata=metadata, edge_annotations=edges)
+
+
+@pytest.fixture
+def correlated():
+    """One edge of a test given nothing, whose matrix holds plain correlations."""
+    return Network(
+        [[1, -0.8], [-0.8, 1]],
+        ["a", "b"],
+        metadata={"significance": {"fdr": 0.05, "claim": "linked", "given": "nothing"}},
+        edge_annotations=pd.DataFrame({"source": ["a"], "target": ["b"], "q_value": [0.001]}),
+    )
+
+
+@pytest.fixture
 def empty():
     return Network(sparse.eye_array(3, format="csr"), ["a", "b", "c"])
 

@@ -123,6 +123,7 @@ def test_a_failed_export_keeps_the_old_file(small, tmp_path, monkeypatch):
         small.export(tmp_path / "folder.csv")
 
 
+@pytest.mark.slow
 def test_export_to_s3(small, s3_bucket):
     small.export(f"{s3_bucket}/out/e.tsv.gz")
     text = gzip.decompress(fsspec.filesystem("s3").cat_file(f"{s3_bucket}/out/e.tsv.gz")).decode()

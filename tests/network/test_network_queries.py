@@ -126,6 +126,37 @@ def test_planted_modules_are_found():
     network = Network(dense, [f"v{k}" for k in range(20)])
     assert network.modules().tolist() == truth.tolist()
     assert network.modules(resolution=0.001).max() == 0
+    assert network.modules(min_size=6).tolist() == np.where(truth == 2, -1, truth).tolist()
+
+
+def test_centralities_agree_with_networkx(random_network, empty):
+    nx = pytest.importorskip("networkx")
+    pytest.importorskip("igraph")
+    network = random_network(80, 200, scale=0.1)
+    graph = network.to_networkx()
+    for *_, data in graph.edges(data=True):
+        data["length"] = 1 / data["weight"]
+    assert nx.number_connected_components(graph) > 1
+    largest = graph.subgraph(max(nx.connected_components(graph), key=len))
+    eigenvector = pd.Series(nx.eigenvector_centrality_numpy(largest, weight="weight"))
+    expected = {
+        "degree": dict(graph.degree()),
+        "strength": dict(graph.degree(weight="weight")),
+        "betweenness": nx.betweenness_centrality(graph, weight="length"),
+        "closeness": pd.Series(nx.harmonic_centrality(graph, distance="length")) / 79,
+        "eigenvector": eigenvector / eigenvector.max(),
+        "pagerank": nx.pagerank(graph, tol=1e-12, max_iter=1000),
+        "clustering": nx.clustering(graph),
+    }
+    found = network.centrality()
+    assert list(found) == list(expected)
+    np.testing.assert_allclose(
+        found, pd.DataFrame(expected, network.variables).fillna(0), atol=1e-8
+    )
+    assert list(network.centrality("pagerank")) == ["pagerank"]
+    assert not empty.centrality().drop(columns="pagerank").to_numpy().any()
+    with pytest.raises(InputError, match="one of 'degree'"):
+        network.centrality(["katz"])
 
 
 def test_modules_are_connected_and_as_good_as_those_of_networkx(random_network):

@@ -13,7 +13,7 @@ import zarr
 from fsspec.implementations.local import LocalFileSystem
 from scipy import sparse
 
-from dask_npn import AdaptiveDantzig, InputError, Network, StoreError, load
+from dask_npn import AdaptiveDantzig, DataWarning, InputError, Network, StoreError, load
 
 FORMAT_1 = Path(__file__).parent / "format_1.zarr"
 
@@ -39,7 +39,7 @@ def test_round_trip_across_chunks(random_network, tmp_path, assert_same, monkeyp
 
 def test_round_trip_of_a_fit(dataset, tmp_path, assert_same):
     table = dataset("isoprenoid").assign(flat=1.0, twin=lambda table: table["MK"])
-    with pytest.warns(UserWarning, match="isolated"):
+    with pytest.warns(DataWarning, match="isolated|A factor that many variables share"):
         network = AdaptiveDantzig().fit(table).network_
     assert network.diagnostics.loc["twin", "representative"] == "MK"
     network.save(tmp_path / "net")
@@ -200,6 +200,7 @@ def test_a_full_disk_keeps_the_old_network(small, empty, tmp_path, monkeypatch, 
     assert [path.name for path in tmp_path.iterdir()] == ["net"]
 
 
+@pytest.mark.slow
 def test_s3(small, empty, s3_bucket, s3_endpoint, assert_same):
     url, options = f"{s3_bucket}/runs/net.zarr", {"endpoint_url": s3_endpoint}
     with pytest.raises(StoreError, match="does not exist"):

@@ -52,16 +52,19 @@ class Result:
     @property
     def n_edges(self) -> int:
         """The number of edges."""
-        return int(self.precision.nnz - np.count_nonzero(self.precision.diagonal())) // 2
+        n_off_diagonal = self.precision.nnz - np.count_nonzero(self.precision.diagonal())
+        return int(n_off_diagonal) // 2
 
     @property
     def frequency(self) -> sparse.csr_array | None:
         """After resampling, the share of resamples that selected each pair."""
         if "frequency" not in self._pairs:
             return None
-        if "_frequency" not in vars(self):  # Callers index it in loops.
+        # The matrix is kept, because callers index it in loops.
+        if "_frequency" not in vars(self):
+            source, target = ends_of(self._pairs)
             shares = self._pairs["frequency"].to_numpy(float, na_value=0)
-            matrix = symmetric_matrix(*ends_of(self._pairs), shares, len(self.variables))
+            matrix = symmetric_matrix(source, target, shares, len(self.variables))
             matrix.eliminate_zeros()
             self._frequency = matrix
         return self._frequency
@@ -70,24 +73,54 @@ class Result:
     def frequency(self, matrix: Matrix | None) -> None:
         vars(self).pop("_frequency", None)
         self._pairs = self._pairs.drop(columns="frequency", errors="ignore")
-        if matrix is not None:
-            shares = sparse.triu(as_symmetric(matrix, len(self.variables), "frequency"), 0, "coo")
-            column = pd.Series(shares.data, keys_of(shares.row, shares.col))
-            edges = list_edges(self.precision)
-            keys = self._pairs.index.union(column.index).union(keys_of(edges.source, edges.target))
-            column = column.reindex(keys, fill_value=0)
-            self._pairs = rows_at(self._pairs, keys).assign(frequency=column)
+        if matrix is None:
+            return
+        upper = sparse.triu(as_symmetric(matrix, len(self.variables), "frequency"), format="coo")
+        shares = pd.Series(upper.data, index=keys_of(upper.row, upper.col))
+
+        # An edge that no resample selected has a frequency of 0, and not a missing one.
+        edges = list_edges(self.precision)
+        keys = self._pairs.index.union(shares.index).union(keys_of(edges.source, edges.target))
+        shares = shares.reindex(keys, fill_value=0)
+        self._pairs = rows_at(self._pairs, keys).assign(frequency=shares)
 
 
 def edge_columns(result: Result, edges: Edges) -> pd.DataFrame:
-    """The named columns at these edges, in their order."""
-    return rows_at(result._pairs, keys_of(edges.source, edges.target)).reset_index(drop=True)
+    """The further columns of these edges, such as `q_value`, in their order."""
+    keys = keys_of(edges.source, edges.target)
+    return rows_at(result._pairs, keys).reset_index(drop=True)
 
 
 def annotated_pairs(result: Result) -> pd.DataFrame:
-    """The named columns of all pairs, edges or not, indexed as `pairs` describes."""
+    """The further columns of all pairs, edges or not, indexed by the keys of `pairs.py`."""
     return result._pairs
 
 
 def is_tested(result: Result) -> bool:
+    """Whether the edges have q-values."""
     return "q_value" in result._pairs
+
+
+def estimate_name(result: Result) -> str:
+    """What the matrix holds: partial correlations, or plain ones after a test given nothing."""
+    test = result.metadata.get("significance") or {}
+    return "correlation" if test.get("given") == "nothing" else "partial_correlation"
+
+
+def has_status(result: Result, *statuses: str) -> pd.Series:
+    """Whether each variable has one of these statuses. A network made by hand may have none."""
+    if "status" not in result.diagnostics:
+        return pd.Series(False, index=result.variables)
+    return result.diagnostics["status"].isin(statuses)
+
+
+def requested(result: Result) -> pd.Series:
+    """Whether each variable's edges were looked for."""
+    return ~has_status(result, "not-requested")
+
+
+def flagged(result: Result) -> pd.Series:
+    """Whether each variable was asked for and not simply solved."""
+    if "status" not in result.diagnostics:
+        return pd.Series(False, index=result.variables)
+    return ~has_status(result, "optimal", "not-requested")
