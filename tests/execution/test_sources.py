@@ -17,7 +17,7 @@ from dask_npn._io.formats.sparse import StoredSparse
 from dask_npn._io.formats.zarr.arrays import ZarrBlocks
 from dask_npn._runtime.executors.threads import Threads
 from dask_npn._runtime.job import Job, Settings
-from dask_npn._stages.scores import sources
+from dask_npn._stages.scores import reachability, rechunking, sources
 from tests.io import writers
 
 RNG = np.random.default_rng(0)
@@ -44,15 +44,15 @@ def small_blocks(monkeypatch):
 @pytest.mark.parametrize("selection", [{}, {"min_nonzero": 0.05}])
 def test_counts_stored_by_cells_are_scanned_once_and_stay_sparse(tmp_path, monkeypatch, selection):
     X = npn.select_variables(writers.h5ad(tmp_path / "a.h5ad", COUNTS), **selection)
-    scanned, spilled, band, spill = [], [], StoredSparse._band, sources.spill
+    scanned, spilled, band, spill = [], [], StoredSparse._band, rechunking.spill
     monkeypatch.setattr(StoredSparse, "_band", lambda *a: scanned.append(band(*a)) or scanned[-1])
-    monkeypatch.setattr(sources, "spill", lambda *a: spilled.append(a[-1]) or spill(*a))
+    monkeypatch.setattr(rechunking, "spill", lambda *a: spilled.append(a[-1]) or spill(*a))
     expected = COUNTS[:, (COUNTS > 0).mean(axis=0) >= selection.get("min_nonzero", 0)]
     np.testing.assert_array_equal(gathered(X), expected)
     assert sum(part.nnz for part in scanned) == np.count_nonzero(COUNTS)
     assert spilled
     assert all(map(scipy.sparse.issparse, spilled))
-    assert sources.rechunked_bytes(X.data, BLOCK) < COUNTS.nbytes / 4
+    assert rechunking.rechunked_bytes(X.data, BLOCK) < COUNTS.nbytes / 4
 
 
 @pytest.mark.parametrize("variables", ["rows", "columns"])
@@ -73,7 +73,7 @@ def test_every_sparse_layout_selected_or_altered(tmp_path, monkeypatch, layout, 
 
 def test_a_task_carries_only_its_own_part_of_a_sparse_matrix():
     X = npn.read(scipy.sparse.csr_array(RNG.poisson(1, (300, 90))))
-    assert len(pickle.dumps(sources._alone(X.data[:, :6]))) < len(pickle.dumps(X.data)) / 8
+    assert len(pickle.dumps(rechunking.detached(X.data[:, :6]))) < len(pickle.dumps(X.data)) / 8
 
 
 PACKINGS = {
@@ -127,9 +127,11 @@ def test_a_source_attribute_is_not_taken_for_a_path(tmp_path):
     attrs = {"source": "Affymetrix U95"}
     xr.DataArray(COUNTS, name="X", attrs=attrs).to_zarr(tmp_path / "a.zarr", consolidated=False)
     X = npn.read(xr.open_zarr(tmp_path / "a.zarr", consolidated=False))
-    assert str(tmp_path / "a.zarr") in sources._local_paths(X.data)
+    assert str(tmp_path / "a.zarr") in reachability.local_paths(X.data)
     stores = {name: npn.convert(COUNTS, tmp_path / name) for name in "bc"}
-    assert sources._local_paths(npn.read(stores).data) == {str(tmp_path / name) for name in "bc"}
+    assert reachability.local_paths(npn.read(stores).data) == {
+        str(tmp_path / name) for name in "bc"
+    }
 
 
 def test_selecting_from_and_converting_a_huge_chunk_never_load_it(tmp_path, monkeypatch):

@@ -7,7 +7,10 @@ from typing import Any
 from dask_npn._runtime.executors.resources import Resources
 from dask_npn._runtime.progress import Progress
 
-Task = tuple[Any, ...]
+Task = tuple[Any, ...]  # the arguments of one call
+
+TASKS_PER_THREAD = 2  # submitted at a time: one runs, and the next is ready
+TICK_SECONDS = 0.5  # the longest wait for a task before the progress is redrawn
 
 
 class Handle:
@@ -26,7 +29,8 @@ class Executor(ABC):
     is_local: bool
 
     @abstractmethod
-    def resources(self) -> Resources: ...
+    def resources(self) -> Resources:
+        """The workers that there are now."""
 
     @abstractmethod
     def hold(self, function: Callable[..., Any], *args: Any) -> Handle:
@@ -44,7 +48,7 @@ class Executor(ABC):
 
     @abstractmethod
     def answers(self, function: Callable[..., Any], *args: Any) -> set[Any]:
-        """What the function gives on the workers."""
+        """The distinct results of calling the function once on each worker."""
 
     def agrees(self, function: Callable[..., Any], *args: Any) -> bool:
         """Whether the function gives on every worker what it gives here."""

@@ -3,15 +3,18 @@
 import math
 import numbers
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 import dask
 from dask.utils import parse_bytes, parse_timedelta
 
 from dask_npn._errors import InputError
-from dask_npn._messages import Message, Option, Phrase
+from dask_npn._messages import Option, Phrase, compose
 
 WORKER_TIMEOUT = Phrase("the Dask setting npn.worker-timeout", "--worker-timeout")
+# Between a unit and the next number, as in "1h30m". The "e" of "1e3" is no unit.
+_AFTER_UNIT = re.compile(r"(?<=[a-df-zA-DF-Z])\s*(?=\d)")
 
 
 @dataclass(frozen=True)
@@ -22,17 +25,26 @@ class Resources:
 
 
 def as_bytes(memory: object) -> int:
-    """Read a number of bytes, or a text such as "4GB"."""
-    try:
-        if isinstance(memory, bool) or not isinstance(memory, str | numbers.Real):
-            raise ValueError
-        size = parse_bytes(memory) if isinstance(memory, str) else int(float(memory))
-        if size <= 0:
-            raise ValueError
-    except (ValueError, OverflowError, StopIteration):
-        wanted = f" must be a number of bytes or a size such as '4GB', not {memory!r}."
-        raise InputError(Message(Option("memory"), wanted)) from None
-    return size
+    """Read a number of bytes, or a text such as "4GB".
+
+    >>> as_bytes("4GB"), as_bytes(2e9)
+    (4000000000, 2000000000)
+    """
+    size = 0
+    with suppress(ValueError, OverflowError, StopIteration):
+        if isinstance(memory, str):
+            size = parse_bytes(memory)
+        elif isinstance(memory, numbers.Real) and not isinstance(memory, bool):
+            size = int(float(memory))
+    if size > 0:
+        return size
+    raise InputError(
+        compose(
+            "{option} must be a number of bytes or a size such as '4GB', not {value!r}.",
+            option=Option("memory"),
+            value=memory,
+        )
+    )
 
 
 def worker_timeout(default: float = 600.0) -> float:
@@ -45,14 +57,15 @@ def worker_timeout(default: float = 600.0) -> float:
     setting = dask.config.get("npn.worker-timeout", None)
     if setting is None:
         return default
-    try:
-        terms = [setting]
-        if isinstance(setting, str):
-            terms = re.split(r"(?<=[a-df-zA-DF-Z])\s*(?=\d)", setting)  # not within 1e3
-        seconds = math.fsum(map(parse_timedelta, terms))
-        if isinstance(setting, bool) or not seconds >= 0:
-            raise ValueError
-    except (ValueError, TypeError, LookupError, AttributeError):
-        wanted = f" to seconds or to a time such as '1h30m', not {setting!r}."
-        raise InputError(Message("Set ", WORKER_TIMEOUT, wanted)) from None
-    return seconds
+    terms = _AFTER_UNIT.split(setting) if isinstance(setting, str) else [setting]
+    with suppress(ValueError, TypeError, LookupError, AttributeError):
+        seconds = math.fsum(parse_timedelta(term) for term in terms)
+        if seconds >= 0 and not isinstance(setting, bool):
+            return seconds
+    raise InputError(
+        compose(
+            "Set {timeout} to seconds or to a time such as '1h30m', not {value!r}.",
+            timeout=WORKER_TIMEOUT,
+            value=setting,
+        )
+    )

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from dask.utils import format_bytes
 
+from dask_npn._runtime.checkpoints.keys import current_key
 from dask_npn._runtime.planning.needs import Needs
 from dask_npn._runtime.scratch import free_space
 from dask_npn._storage.folder import Folder
@@ -76,8 +77,9 @@ def _kept_ranks(store: Path, needs: Needs) -> int:
 
 def _kept_matrix(store: Path, needs: Needs) -> int:
     """The most that is there of one matrix with this shape, and with this key if it is known."""
+    prefix = current_key("correlation", needs.key) if needs.key else ""
     largest = 0
-    for metadata in store.glob(f"correlation/{needs.key}*/zarr.json"):
+    for metadata in store.glob(f"correlation/{prefix}*/zarr.json"):
         with suppress(OSError, ValueError, LookupError, TypeError):  # damaged, so it is made again
             shape = json.loads(metadata.read_bytes())["shape"]
             if shape == [needs.n_variables, needs.n_variables]:

@@ -1,15 +1,20 @@
-"""The stage that makes a table of scores block by block, in memory or in files."""
+"""The stage that makes a table of scores block by block, in memory or in files.
+
+A block holds all samples of some variables, one variable to a row. Scoring it also gives a record
+of facts about each variable, such as its scale and how often it was observed.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dask_npn._correlation.measures import Measure
 from dask_npn._correlation.ranks.count_profile import count_profile
 from dask_npn._correlation.rows import MemoryRows
-from dask_npn._runtime.checkpoints.records import Record, Records, key_of
+from dask_npn._runtime.checkpoints.keys import current_key, key_of
+from dask_npn._runtime.checkpoints.records import Record, Records
 from dask_npn._runtime.executors.base import Handle, Task
 from dask_npn._runtime.holding import hold_all
 from dask_npn._runtime.job import Job
@@ -19,126 +24,146 @@ from dask_npn._stages.scores.sources import Source
 from dask_npn._stages.scores.stored_rows import StoredRows
 from dask_npn._storage.folder import Folder
 
-Block = tuple[np.ndarray, Record]
+Load = Callable[..., np.ndarray]
 
 
 @dataclass
 class ScoreBlocks:
-    rows: Handle  # of Rows
-    records: list[Record]  # one per block, with its facts
+    """A table of scores, which stays where the tasks run, and what its blocks have shown."""
+
+    rows: Handle  # of `Rows`
+    records: list[Record]  # one for each block
     plan: Plan
-    scratch: Scratch | None
+    scratch: Scratch | None = None  # that holds the rows
     is_input: bool = False  # and not a resample, whose R is not worth keeping
 
     @property
     def facts(self) -> np.ndarray:
+        """One entry for each variable, in a new array."""
         return np.concatenate([record["facts"] for record in self.records])
+
+
+class _Block(NamedTuple):
+    scores: np.ndarray
+    record: Record
+
+
+class _WrittenBlock(NamedTuple):
+    file: str
+    record: Record
 
 
 def score_input(job: Job, source: Source, measure: Measure, plan: Plan) -> ScoreBlocks:
     """Score the user's data. Ranks go to the job's store, if it has one."""
     stage = "Ranking" if measure.has_samples else "Checking the matrix"
     reaches_store = job.store is not None and (source.reader.is_local or job.shares_disk)
-    if measure.has_samples and reaches_store:
-        folder = job.home / "ranks"
-        scored = _in_files(job, stage, source, _kept_block, (folder, measure), measure, plan)
+    keeps_ranks = reaches_store and measure.has_samples
+    if keeps_ranks:
+        blocks = _in_files(job, stage, source, measure, plan, job.home / "ranks", _kept_block)
     else:
-        scored = score_blocks(job, stage, source, measure, plan)
-    in_memory = not (reaches_store and measure.has_samples) and not _streams(measure, plan)
-    # Blocks that workers hold still need their source, if a worker is lost.
-    if source.scratch is not None and (source.reader.is_local or not in_memory):
+        blocks = score_blocks(job, stage, source, measure, plan)
+
+    # Blocks that only workers hold must be scored again from their source if a worker is lost.
+    is_in_files = keeps_ranks or _stays_in_files(measure, plan)
+    if source.scratch is not None and (is_in_files or source.reader.is_local):
         source.scratch.close()
-    scored.is_input = True
-    return scored
+    return replace(blocks, is_input=True)
 
 
 def score_blocks(job: Job, stage: str, source: Source, measure: Measure, plan: Plan) -> ScoreBlocks:
     """Score each block of the source, for as long as the job runs."""
-    if not _streams(measure, plan):
+    if not _stays_in_files(measure, plan):
         return _in_memory(job, stage, source, measure, plan)
     scratch = job.scratch()
-    scored = _in_files(job, stage, source, _written_block, (scratch.folder, measure), measure, plan)
-    scored.scratch = scratch
-    return scored
+    blocks = _in_files(job, stage, source, measure, plan, scratch.folder, _written_block)
+    return replace(blocks, scratch=scratch)
 
 
-def _streams(measure: Measure, plan: Plan) -> bool:
+def _stays_in_files(measure: Measure, plan: Plan) -> bool:
     return plan.streams_ranks if measure.has_samples else plan.form == "stored"
 
 
-def _tasks(source: Source, *shared: Any) -> list[Task]:
-    pairs = zip(source.spans, source.tasks, strict=True)
-    return [(*shared, source.load, span.start, *task) for span, task in pairs]
+def _tasks(source: Source) -> list[Task]:
+    """For each block: the function that loads it, its first variable, and what to load."""
+    return [
+        (source.load, span.start, *arguments)
+        for span, arguments in zip(source.spans, source.tasks, strict=True)
+    ]
 
 
 def _in_memory(job: Job, stage: str, source: Source, measure: Measure, plan: Plan) -> ScoreBlocks:
     reader = source.reader
-    blocks, records = hold_all(job, stage, _block, _tasks(source, measure), _record_of, reader)
-    rows = reader.hold(_join, *blocks)
-    for block in blocks:
-        block.release()
+    tasks = [(measure, *task) for task in _tasks(source)]
+    scored = hold_all(job, stage, _block, tasks, summary=_record_of, executor=reader)
+    rows = reader.hold(_join, *scored.handles)
+    scored.release()
     if reader is not job.executor:
         rows = job.executor.share(reader.in_graph(rows))
-    return ScoreBlocks(rows, records, plan, None)
+    return ScoreBlocks(rows, scored.summaries, plan)
 
 
 def _in_files(
     job: Job,
     stage: str,
     source: Source,
-    write: Callable[..., tuple[str, Record]],
-    shared: tuple[Folder, Measure],
     measure: Measure,
     plan: Plan,
+    folder: Folder,
+    write: Callable[..., _WrittenBlock],
 ) -> ScoreBlocks:
-    files, records = zip(*job.run(stage, write, shared, _tasks(source), source.reader), strict=True)
-    stored = StoredRows(
-        shared[0], files, source.spans, plan.n_samples, measure.dtype, plan.block_size
-    )
-    if _streams(measure, plan):
-        rows = job.executor.hold(_same, stored)
+    written = job.run(stage, write, (folder, measure), _tasks(source), source.reader)
+    files = [block.file for block in written]
+    stored = StoredRows(folder, files, source.spans, plan.n_samples, measure.dtype, plan.block_size)
+    if _stays_in_files(measure, plan):
+        rows = job.executor.hold(_unloaded, stored)
     elif job.shares_disk:
         rows = job.executor.hold(StoredRows.load, stored)
     else:
         rows = job.executor.share(stored.load())
-    return ScoreBlocks(rows, list(records), plan, None)
+    return ScoreBlocks(rows, [block.record for block in written], plan)
 
 
-def _block(measure: Measure, load: Callable[..., np.ndarray], first: int, *args: Any) -> Block:
-    values = load(*args)
+# The tasks
+
+
+def _block(measure: Measure, load: Load, first: int, *arguments: Any) -> _Block:
+    values = load(*arguments)
     scores, record = measure.score_block(values, first)
-    return scores, record | (
-        count_profile(values) if measure.scores_input and measure.has_samples else {}
-    )
+    if measure.scores_input and measure.has_samples:
+        record = record | count_profile(values)
+    return _Block(scores, record)
 
 
 def _written_block(
-    folder: Folder, measure: Measure, load: Callable[..., np.ndarray], first: int, *args: Any
-) -> tuple[str, Record]:
-    scores, record = _block(measure, load, first, *args)
-    folder.put(str(first), scores)
-    return str(first), record
+    folder: Folder, measure: Measure, load: Load, first: int, *arguments: Any
+) -> _WrittenBlock:
+    block = _block(measure, load, first, *arguments)
+    file = str(first)
+    folder.put(file, block.scores)
+    return _WrittenBlock(file, block.record)
 
 
 def _kept_block(
-    folder: Folder, measure: Measure, load: Callable[..., np.ndarray], first: int, *args: Any
-) -> tuple[str, Record]:
-    # Only reading the values again can show that they are still the same.
-    values = np.ascontiguousarray(load(*args))
-    key = key_of(measure.name, measure.min_overlap, values)
-    name = f"{key}.bin"
-    record = Records(folder).ensure(key, folder, name, lambda: measure.score_block(values, first))
-    return name, record | count_profile(values)
+    folder: Folder, measure: Measure, load: Load, first: int, *arguments: Any
+) -> _WrittenBlock:
+    """A block in the store is named by its values: only reading them shows that they are equal."""
+    values = np.ascontiguousarray(load(*arguments))
+    key = current_key("ranks", key_of(measure.name, measure.min_overlap, values))
+    file = f"{key}.bin"
+    record = Records(folder).ensure(key, folder, file, lambda: measure.score_block(values, first))
+    return _WrittenBlock(file, record | count_profile(values))
 
 
-def _record_of(block: Block) -> Record:
-    return block[1]
+def _record_of(block: _Block) -> Record:
+    return block.record
 
 
-def _join(*blocks: Block) -> MemoryRows:
-    arrays = [scores for scores, _ in blocks]
-    return MemoryRows(arrays[0] if len(arrays) == 1 else np.concatenate(arrays))
+def _join(*blocks: _Block) -> MemoryRows:
+    if len(blocks) == 1:
+        return MemoryRows(blocks[0].scores)
+    return MemoryRows(np.concatenate([block.scores for block in blocks]))
 
 
-def _same(rows: StoredRows) -> StoredRows:
+def _unloaded(rows: StoredRows) -> StoredRows:
+    """As a task's result the rows outlive a lost worker, which scattered data would not."""
     return rows

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -12,7 +12,14 @@ from dask_npn._interrupt import interrupt
 from dask_npn._storage.folder import Folder
 
 
+class _Cached(NamedTuple):
+    rows: np.ndarray  # sorted, and not empty
+    values: np.ndarray
+
+
 class StoredRows(Rows):
+    """`files[i]` holds the rows `parts[i]`, each of `width` entries."""
+
     def __init__(
         self,
         folder: Folder,
@@ -22,55 +29,80 @@ class StoredRows(Rows):
         dtype: np.dtype,
         block_size: int,
     ) -> None:
-        self.folder, self.files, self.dtype = folder, list(files), dtype
+        self.folder = folder
+        self.files = list(files)
+        self.dtype = dtype
         self.starts = np.array([span.start for span in parts])
         self.shape = (parts[-1].stop, width)
-        self.step = max(1, block_size // (dtype.itemsize * width))
+        self.step = max(1, block_size // (dtype.itemsize * width))  # the rows of one block
         self._recent = threading.local()
+
+    @classmethod
+    def in_one_file(
+        cls, folder: Folder, file: str, shape: tuple[int, int], dtype: np.dtype, block_size: int
+    ) -> Self:
+        height, width = shape
+        return cls(folder, [file], [slice(0, height)], width, dtype, block_size)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_recent"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _recent=threading.local())
+        vars(self).update(state)
+        self._recent = threading.local()
 
     def gather(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The rounds of a batch ask for much the same rows, so a few are kept from call to call."""
-        wanted, place = np.unique(rows, return_inverse=True)
-        known, kept = getattr(self._recent, "rows", (wanted[:0], None))
-        if kept is None:
-            found = self.take(wanted)
+        """A table that has these rows, and the place of each in it.
+
+        The rounds of a batch ask for much the same rows, so each thread keeps its last table.
+        """
+        wanted, places = np.unique(rows, return_inverse=True)
+        cached: _Cached | None = getattr(self._recent, "cached", None)
+        if cached is None:
+            values = self.take(wanted)
         else:
-            source = np.minimum(np.searchsorted(known, wanted), len(known) - 1)
-            new = np.flatnonzero(known[source] != wanted)
-            if not len(new):
-                return kept, source[place]
-            found = kept[source]
-            for span in spans(len(new), max(self.step // 4, 1)):
-                found[new[span]] = self.take(wanted[new[span]])
+            nearest = np.minimum(np.searchsorted(cached.rows, wanted), len(cached.rows) - 1)
+            absent = np.flatnonzero(cached.rows[nearest] != wanted)
+            if len(absent) == 0:
+                return cached.values, nearest[places]
+            values = cached.values[nearest]
+            # A quarter of a block at a time, because two tables are in memory already.
+            for span in spans(len(absent), max(self.step // 4, 1)):
+                values[absent[span]] = self.take(wanted[absent[span]])
         if 0 < len(wanted) <= self.step // 2:
-            self._recent.rows = wanted, found
-        return found, place
+            self._recent.cached = _Cached(wanted, values)
+        return values, places
 
     def take(self, rows: np.ndarray) -> np.ndarray:
         return self.take_part(rows, slice(0, self.shape[1]))
 
     def take_part(self, rows: np.ndarray, columns: slice) -> np.ndarray:
-        out = np.empty((len(rows), columns.stop - columns.start), self.dtype)
-        if not len(rows):
-            return out
-        file = np.searchsorted(self.starts, rows, side="right") - 1
-        cell = (rows - self.starts[file]).astype(np.int64) * self.shape[1] + columns.start
-        offset = cell * self.dtype.itemsize
-        is_first = np.append(True, (np.diff(cell) != out.shape[1]) | (np.diff(file) != 0))
-        first = np.flatnonzero(is_first)
-        parts = [out[a:b] for a, b in pairwise([*first.tolist(), len(rows)])]
-        pieces = list(zip(offset[first].tolist(), parts, strict=True))
-        cuts = np.flatnonzero(np.diff(file[first], prepend=-1)).tolist()
-        for a, b in pairwise([*cuts, len(pieces)]):
+        """Rows that follow each other in a file form a *run*, which takes one read."""
+        width = columns.stop - columns.start
+        values = np.empty((len(rows), width), self.dtype)
+        if len(rows) == 0:
+            return values
+
+        file_of_row = np.searchsorted(self.starts, rows, side="right") - 1
+        row_in_file = (rows - self.starts[file_of_row]).astype(np.int64)
+        first_entry = row_in_file * self.shape[1] + columns.start
+        breaks_run = (np.diff(first_entry) != width) | (np.diff(file_of_row) != 0)
+        run_starts = np.flatnonzero(np.append(True, breaks_run))
+
+        offsets = (first_entry[run_starts] * self.dtype.itemsize).tolist()
+        targets = [values[run] for run in _slices_from(run_starts, len(rows))]
+        reads = list(zip(offsets, targets, strict=True))
+        file_of_run = file_of_row[run_starts]
+        file_changes = np.flatnonzero(np.diff(file_of_run, prepend=-1))
+        for runs in _slices_from(file_changes, len(reads)):
             interrupt()
-            self.folder.read_into(self.files[file[first[a]]], pieces[a:b])
-        return out
+            self.folder.read_into(self.files[file_of_run[runs.start]], reads[runs])
+        return values
 
     def load(self) -> MemoryRows:
         return MemoryRows(self.read(slice(0, self.shape[0])))
+
+
+def _slices_from(starts: np.ndarray, end: int) -> list[slice]:
+    """From each start to the next, and from the last to `end`."""
+    return [slice(start, stop) for start, stop in pairwise([*starts.tolist(), end])]
