@@ -1,4 +1,12 @@
-"""A folder for intermediates that is removed afterwards, even if the job was killed."""
+"""A folder for intermediates that is removed afterwards, even if the job was killed.
+
+`tempfile` cannot serve here: the folder may be on object storage, workers of other hosts write to
+it, and a later job must be able to tell whether its owner still lives.
+
+The owner holds a lock, but on file systems such as Lustre a lock may be seen on its own node only.
+So the name says which host made the folder, and when. A job asks the locks of its own host's
+folders, and judges all others by their age.
+"""
 
 import contextlib
 import logging
@@ -24,7 +32,7 @@ from dask_npn._storage.retry import persistently
 
 logger = logging.getLogger(__name__)
 
-_NAME = re.compile(r"dask-npn-scratch-[0-9a-f]{8}-(?P<time>\d+)-.+")
+_NAME = re.compile(r"dask-npn-scratch-[0-9a-f]{8}-(?P<made_at>\d+)-.+")
 _ABANDONED_SECONDS = 30 * 86400  # where no lock can tell whether the owner lives
 
 
@@ -33,7 +41,7 @@ def temporary_folder() -> Folder:
 
 
 def free_space(folder: Folder) -> int | None:
-    """Bytes, or None for an object store."""
+    """Bytes, or None for an object store. The folder need not exist yet."""
     if not folder.is_local:
         return None
     path = folder.url
@@ -43,11 +51,10 @@ def free_space(folder: Folder) -> int | None:
 
 
 class Scratch:
-    """Removed by `close`, or when the last reference to it goes."""
+    """A new folder in `parent`. It is removed by `close`, or when the last reference to it goes."""
 
     def __init__(self, parent: Folder) -> None:
-        # Release 0.1.0 locks in another way, and would sweep a name that ends in 32 digits.
-        self.folder = parent / f"{_own_prefix()}{int(time.time())}-{secrets.token_hex(12)}"
+        self.folder = parent / _new_name()
         lock = None
         if parent.is_local:
             with storage_errors("make a scratch folder in", parent.url):
@@ -58,7 +65,7 @@ class Scratch:
         sweep(parent)
 
     def __reduce__(self) -> tuple[object, ...]:
-        """A copy in another process does not own the folder."""
+        """A copy in another process does not own the folder, and so is None."""
         return type(None), ()
 
 
@@ -72,24 +79,32 @@ def close_all() -> None:
 
 
 def sweep(parent: Folder) -> None:
-    """Remove the scratch folders of killed jobs. Locks are trusted within one host only."""
+    """Remove the scratch folders of killed jobs."""
+    this_host = _host_prefix()
     with contextlib.suppress(OSError):
         if parent.is_local:
-            locks.sweep(Path(parent.url), _own_prefix(), _ABANDONED_SECONDS)
-        for match in filter(None, map(_NAME.fullmatch, parent.names())):
-            if match.string.startswith(_own_prefix()) and parent.is_local:
+            locks.sweep(Path(parent.url), this_host, _ABANDONED_SECONDS)
+        for name in parent.names():
+            match = _NAME.fullmatch(name)
+            is_of_this_host = name.startswith(this_host)
+            if match is None or (is_of_this_host and parent.is_local):
                 continue
-            if time.time() - int(match["time"]) > _ABANDONED_SECONDS:
-                _discard(parent / match.string, None)
-            elif not match.string.startswith(_own_prefix()):
+            if time.time() - int(match["made_at"]) > _ABANDONED_SECONDS:
+                _discard(parent / name, lock=None)
+            elif not is_of_this_host:
                 logger.info(
-                    "%s was made on another host. Delete it if its job has ended",
-                    parent / match.string,
+                    "%s was made on another host. Delete it if its job has ended", parent / name
                 )
 
 
-def _own_prefix() -> str:
-    return f"dask-npn-scratch-{zlib.crc32(socket.gethostname().encode()):08x}-"
+def _host_prefix() -> str:
+    host = zlib.crc32(socket.gethostname().encode())
+    return f"dask-npn-scratch-{host:08x}-"
+
+
+def _new_name() -> str:
+    # Release 0.1.0 locks in another way, and would sweep a name that ends in 32 digits.
+    return f"{_host_prefix()}{int(time.time())}-{secrets.token_hex(12)}"
 
 
 def _discard(folder: Folder, lock: IO[bytes] | None) -> None:

@@ -43,6 +43,7 @@ def test_a_border_gives_the_network_of_the_whole_matrix(model, stored, caplog, m
     assert (" 0 B of disk" not in caplog.text) == stored
 
 
+@pytest.mark.slow
 def test_a_border_reaches_the_workers_of_a_cluster(client):
     found = npn.Dantzig(form="implicit", batch_size=40).fit(X)
     assert_same(found, npn.Dantzig(form="memory").fit(X))

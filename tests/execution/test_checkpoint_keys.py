@@ -17,6 +17,7 @@ X = sample()
 GAPS = np.where(np.random.default_rng(0).random(X.shape) < 0.05, np.nan, X)
 
 
+@pytest.mark.slow
 def test_jobs_that_differ_in_one_setting_share_no_result(tmp_path):
     changes = [
         {},

@@ -1,13 +1,19 @@
 """Clusters whose workers pause, or that grow on demand. The workers live in this process."""
 
+import threading
 import time
+from concurrent.futures import CancelledError
+from types import SimpleNamespace
 
 import dask
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster, Status, get_worker
 
 import dask_npn as npn
-from dask_npn._runtime.executors import workers
+from dask_npn._interrupt import interrupt
+from dask_npn._machine import granted_memory
+from dask_npn._runtime.executors import worker_state, workers
 from dask_npn._runtime.executors.cluster import Cluster
 
 LOOPBACK = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
@@ -99,3 +105,42 @@ def test_a_bad_timeout_is_refused(pair, timeout):
         pytest.raises(npn.InputError, match=r"npn\.worker-timeout"),
     ):
         npn.Dantzig().plan([[1, 2], [2, 1]] * 5)
+
+
+STARTED, INTERRUPTED = threading.Event(), threading.Event()
+
+
+def work_until_interrupted():
+    STARTED.set()
+    try:
+        for _ in range(6000):
+            interrupt()
+            time.sleep(0.01)
+    except CancelledError:
+        INTERRUPTED.set()
+
+
+def test_a_running_task_ends_once_nobody_waits_for_it(pair):
+    handle = Cluster(pair).hold(work_until_interrupted)
+    assert STARTED.wait(60)
+    assert not INTERRUPTED.is_set()
+    handle.future.cancel()
+    assert INTERRUPTED.wait(60)
+
+
+def test_a_worker_without_its_internals_still_runs_tasks(monkeypatch):
+    bare_worker = SimpleNamespace()
+    monkeypatch.setattr(worker_state, "get_worker", lambda: bare_worker)
+    is_cancelled = worker_state.cancellation_check()
+    assert not is_cancelled()
+    assert worker_state.memory_limit(bare_worker) == granted_memory()
+    assert worker_state.memory_of_running_task() == granted_memory()
+
+
+def test_a_fit_inside_a_task_takes_one_thread_and_its_share_of_the_memory():
+    sizes = {"n_workers": 1, "threads_per_worker": 2, "memory_limit": granted_memory() // 2}
+    with LocalCluster(processes=False, **sizes, **LOOPBACK) as cluster, Client(cluster) as client:
+        inside = client.submit(npn.Dantzig().plan, np.zeros((10, 2))).result()
+        outside = npn.Dantzig().plan(np.zeros((10, 2)))
+    assert (outside.threads, outside.memory_limit) == (2, sizes["memory_limit"])
+    assert (inside.threads, inside.memory_limit) == (1, sizes["memory_limit"] // 2)

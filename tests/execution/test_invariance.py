@@ -19,6 +19,8 @@ import dask_npn as npn
 from tests.references import ESTIMATORS, assert_same, sample
 
 X = sample(100, 40)
+# The tumours' subtypes are such a factor.
+shared_factor = pytest.mark.filterwarnings("ignore:A factor that many variables share")
 
 
 @pytest.mark.parametrize("method", ["spearman", "kendall", "normal-scores"])
@@ -28,6 +30,7 @@ def test_increasing_transforms_change_nothing(method):
     assert_same(model.fit(X).network_, model.fit(bent).network_, 0)
 
 
+@pytest.mark.slow
 @given(st.integers(20, 100), st.integers(5, 40), st.integers(1, 50), st.integers(1, 3))
 def test_chunks_batches_and_threads_change_nothing(height, width, batch_size, threads):
     with dask.config.set(num_workers=threads):
@@ -59,6 +62,7 @@ def test_every_kind_of_input_gives_the_same_network(kind, tmp_path):
 @pytest.mark.parametrize("form", ["stored", "implicit"])
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 @pytest.mark.filterwarnings("ignore::dask_npn.FitWarning")
+@shared_factor
 def test_the_forms_agree_on_real_data(dataset, estimator, form):
     table = dataset("tcga_brca").iloc[:150, :120]
     assert_same(
@@ -66,6 +70,7 @@ def test_the_forms_agree_on_real_data(dataset, estimator, form):
     )
 
 
+@shared_factor
 def test_the_implicit_form_is_exact_at_the_bound(dataset):
     """An alpha within rounding of a correlation is far inside the float32 screen's margin."""
     table = dataset("tcga_brca").iloc[:, :50]
@@ -100,6 +105,7 @@ def test_tall_row_chunked_data_are_streamed_and_scratch_is_removed(tmp_path, for
 
 
 @pytest.mark.parametrize("form", ["stored", "implicit"])
+@pytest.mark.slow
 def test_a_fit_stays_within_its_plan_and_far_below_the_matrix(form):
     wide = sample(100, 4000, model="chain")
     model = npn.AdaptiveDantzig(memory="80MB", form=form)

@@ -46,7 +46,13 @@ class Peaks(logging.Handler):
         tracemalloc.reset_peak()
 
 
-@pytest.mark.parametrize("name", CASES)
+QUICK = ("partners", "memory", "adjusted")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in CASES],
+)
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_every_stage_stays_within_the_plan(name, monkeypatch, caplog):
     shape, share, model, expected = CASES[name]

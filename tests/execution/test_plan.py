@@ -4,6 +4,11 @@ import numpy as np
 import pytest
 
 import dask_npn as npn
+from dask_npn._correlation.measures import Spearman
+from dask_npn._runtime.executors.resources import Resources, as_bytes
+from dask_npn._runtime.planning.disk import Disk
+from dask_npn._runtime.planning.needs import Needs
+from dask_npn._runtime.planning.planner import make_plan
 
 
 def unreadable(n, p):
@@ -58,3 +63,21 @@ def test_the_memory_that_a_refusal_asks_for_suffices():
         npn.CLIME(memory="30MB").plan(X)
     asked = str(caught.value).partition("at least ")[2].partition(" (")[0]
     assert npn.CLIME(memory=asked).plan(X).form == "implicit"
+
+
+def plan_with_design(design_bytes, memory):
+    needs = Needs(n_samples=5000, n_variables=300, measure=Spearman(5), design_bytes=design_bytes)
+    return make_plan(needs, Resources(1, 2, memory), Disk("disk"))
+
+
+def test_the_design_of_the_samples_counts_as_memory():
+    plain, with_design = plan_with_design(0, 10**10), plan_with_design(10**8, 10**10)
+    assert with_design.memory == plain.memory + 10**8
+
+
+@pytest.mark.parametrize("design_bytes", [3 * 10**7, 2 * 10**8, 10**10])
+def test_a_design_that_cannot_fit_is_refused_with_a_limit_that_suffices(design_bytes):
+    with pytest.raises(npn.ResourceError, match="for adjusting the samples") as caught:
+        plan_with_design(design_bytes, 10**8)
+    asked = as_bytes(str(caught.value).partition("at least ")[2].partition(" (")[0])
+    assert plan_with_design(design_bytes, asked).memory < asked

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from dask.utils import format_bytes
 
+from dask_npn._public import PickledByPublicName
 from dask_npn._runtime.planning.memory import block_size_for, usable_memory  # noqa: F401
 
 FORMS = ("auto", "memory", "stored", "implicit")
@@ -11,7 +12,7 @@ TABLE = "16-bit table"  # in place of a kernel
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(PickledByPublicName):
     """What a fit will need, as an estimator's `plan` method returns it. Sizes are in bytes.
 
     Attributes
