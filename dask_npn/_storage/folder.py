@@ -11,14 +11,15 @@ from typing import Any, TypeVar
 import numpy as np
 
 from dask_npn._errors import StoreError
-from dask_npn._messages import Message, Option
+from dask_npn._messages import Option, compose
 from dask_npn._storage.locations import Location, filesystem, is_local, redact, storage_errors
 from dask_npn._storage.retry import persistently
 
 _Result = TypeVar("_Result")
 
 PARTIAL = ".partial-"
-_ABANDONED_SECONDS = 86400
+_ABANDONED_SECONDS = 24 * 3600
+_BYTES_WORTH_A_REQUEST = 2**20
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class Folder:
         return "://" not in self.url
 
     def _try(self, verb: str, name: str, action: Callable[[Any, str], _Result]) -> _Result:
+        """``action(fs, path)`` for a file of this folder, with retries and our own errors."""
         url = f"{self.url}/{name}".rstrip("/")
         with storage_errors(verb, url):
             fs, path = filesystem(url)
@@ -61,6 +63,8 @@ class Folder:
         return self._try("list", "", listed)
 
     def get(self, name: str) -> bytes | None:
+        """A file's contents, or None if there is no such file."""
+
         def read(fs: Any, path: str) -> bytes | None:
             try:
                 return fs.cat_file(path)
@@ -74,51 +78,43 @@ class Folder:
 
         def read(fs: Any, path: str) -> bool:
             try:
-                return (
-                    _read_local(path, pieces) if self.is_local else _read_remote(fs, path, pieces)
-                )
+                if self.is_local:
+                    return _read_local(path, pieces)
+                return _read_remote(fs, path, pieces)
             except FileNotFoundError:
                 return False
 
-        if not self._try("read", name, read):
-            cause = (
-                f"{self / name} is missing or cut short. Either it changed during the run, or a "
-                "worker cannot reach the folder. Run again with a "
+        is_complete = self._try("read", name, read)
+        if not is_complete:
+            raise StoreError(
+                compose(
+                    "{file} is missing or cut short. Either it changed during the run, or a worker "
+                    "cannot reach the folder. Run again with a {store} that every worker sees.",
+                    file=str(self / name),
+                    store=Option("store"),
+                )
             )
-            raise StoreError(Message(cause, Option("store"), " that every worker sees."))
 
     def put(self, name: str, content: bytes | np.ndarray) -> None:
         """Write a file that appears whole or not at all."""
+        buffer = content.data if isinstance(content, np.ndarray) else content
 
         def write(fs: Any, path: str) -> None:
-            if not self.is_local:
-                if "s3" not in fs.protocol:  # there it would create a mistyped bucket
-                    fs.makedirs(path.rpartition("/")[0], exist_ok=True)
-                fs.pipe_file(
-                    path, bytes(content.data if isinstance(content, np.ndarray) else content)
-                )
-                return
-            parent = os.path.dirname(path)
-            os.makedirs(parent, exist_ok=True)
-            partial = os.path.join(parent, PARTIAL + uuid.uuid4().hex)
-            try:
-                with open(partial, "wb") as file:
-                    file.write(content.data if isinstance(content, np.ndarray) else content)
-                os.replace(partial, path)
-            except BaseException:
-                with contextlib.suppress(OSError):
-                    os.unlink(partial)
-                raise
+            if self.is_local:
+                _write_local(path, buffer)
+            else:
+                _write_remote(fs, path, buffer)
 
         self._try("write", name, write)
 
     def remove_abandoned_files(self) -> None:
         """Remove what killed jobs were writing. A recent file could be a living job's."""
-        for top, _, names in os.walk(self.url) if self.is_local else ():
-            for path in (os.path.join(top, name) for name in names if name.startswith(PARTIAL)):
-                with contextlib.suppress(OSError):
-                    if time.time() - os.path.getmtime(path) > _ABANDONED_SECONDS:
-                        os.unlink(path)
+        if not self.is_local:
+            return
+        for parent, _, names in os.walk(self.url):
+            for name in names:
+                if name.startswith(PARTIAL):
+                    _remove_if_old(os.path.join(parent, name))
 
     def remove(self) -> None:
         def removed(fs: Any, path: str) -> None:
@@ -129,28 +125,59 @@ class Folder:
         self._try("remove", "", removed)
 
 
+def _remove_if_old(path: str) -> None:
+    with contextlib.suppress(OSError):
+        if time.time() - os.path.getmtime(path) > _ABANDONED_SECONDS:
+            os.unlink(path)
+
+
+def _write_local(path: str, content: bytes | memoryview) -> None:
+    parent = os.path.dirname(path)
+    os.makedirs(parent, exist_ok=True)
+    # `tempfile` would make a file that only its owner can read, and a group may share a store.
+    partial = os.path.join(parent, PARTIAL + uuid.uuid4().hex)
+    try:
+        with open(partial, "wb") as file:
+            file.write(content)
+        os.replace(partial, path)
+    except BaseException:
+        with contextlib.suppress(OSError):
+            os.unlink(partial)
+        raise
+
+
+def _write_remote(fs: Any, path: str, content: bytes | memoryview) -> None:
+    if "s3" not in fs.protocol:  # there it would create a mistyped bucket
+        fs.makedirs(path.rpartition("/")[0], exist_ok=True)
+    fs.pipe_file(path, bytes(content))
+
+
 def _read_local(path: str, pieces: Sequence[tuple[int, np.ndarray]]) -> bool:
+    """Whether every array could be filled."""
     with open(path, "rb", buffering=0) as file:  # a buffer would read far more than a short row
         for offset, out in pieces:
             file.seek(offset)
             filled = file.readinto(out)  # type: ignore[arg-type]
             while filled < out.nbytes:  # one read gives 2 GiB at most
-                if not (more := file.readinto(out.data.cast("B")[filled:])):
+                more = file.readinto(out.data.cast("B")[filled:])
+                if not more:
                     return False
                 filled += more
     return True
 
 
 def _read_remote(fs: Any, path: str, pieces: Sequence[tuple[int, np.ndarray]]) -> bool:
-    # A request costs about as much as a megabyte, so ranges that lie close together are merged.
-    first, last = pieces[0][0], pieces[-1][0] + pieces[-1][1].nbytes
-    merged = last - first < len(pieces) * 2**20
-    whole = fs.cat_file(path, start=first, end=last) if merged else None
+    """Whether every array could be filled. Ranges that lie close together take one request."""
+    start = pieces[0][0]
+    last_offset, last_array = pieces[-1]
+    end = last_offset + last_array.nbytes
+    are_close = end - start < len(pieces) * _BYTES_WORTH_A_REQUEST
+    merged = fs.cat_file(path, start=start, end=end) if are_close else None
     for offset, out in pieces:
-        if whole is None:
+        if merged is None:
             content = fs.cat_file(path, start=offset, end=offset + out.nbytes)
         else:
-            content = whole[offset - first : offset - first + out.nbytes]
+            content = merged[offset - start : offset - start + out.nbytes]
         if len(content) != out.nbytes:
             return False
         out.data.cast("B")[:] = content

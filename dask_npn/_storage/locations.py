@@ -17,7 +17,13 @@ from dask_npn._storage import web
 Location: TypeAlias = str | os.PathLike[str]
 StorageOptions: TypeAlias = Mapping[str, Any] | None
 
-_USER_INFO = re.compile(r"(?<=://)(?:[^/\s]*|[^/\s:]*:(?!\d+/|//|:\w+://)\S*)@")
+_USER_INFO = re.compile(
+    r"""(?<=://) (?:
+        [^/\s]*                                 # a user and a password
+      | [^/\s:]* : (?!\d+/|//|:\w+://) \S*      # a password with a slash, but no port or chain
+    ) @""",
+    re.VERBOSE,
+)
 _QUERY = re.compile(r"(://[^?\s]*)\?\S*")
 
 
@@ -38,11 +44,14 @@ def filesystem(
     Local paths come back absolute, with ``~`` expanded, and ignore `storage_options`.
     """
     text = os.fspath(url) if isinstance(url, str | os.PathLike) else None
-    if not isinstance(text, str) or not text:
-        found = "an empty string" if text == "" else type(url).__name__
-        raise InputError(f"Expected a path or URL, not {found}.")
+    if text == "":
+        raise InputError("Expected a path or URL, not an empty string.")
+    if not isinstance(text, str):
+        raise InputError(f"Expected a path or URL, not {type(url).__name__}.")
     if "://" not in text or text.startswith("file://"):
-        return LocalFileSystem(), os.path.abspath(os.path.expanduser(text.removeprefix("file://")))
+        path = os.path.expanduser(text.removeprefix("file://"))
+        return LocalFileSystem(), os.path.abspath(path)
+
     options = dict(storage_options or {})
     if text.startswith(("s3://", "s3a://")):
         require("s3fs")
@@ -77,8 +86,11 @@ def storage_errors(action: str, url: Location) -> Iterator[None]:
         raise
     except Exception as error:
         # Clients of object stores raise their own classes, which are not OSError.
-        remedy = "Free some space or choose another disk." if is_disk_full(error) else ""
-        # fsspec reports any failure to ask a server as FileNotFoundError.
-        root = (isinstance(error, FileNotFoundError) and error.__cause__) or error
-        cause = f"{type(root).__name__}: {redact(root)}".rstrip(".")
-        raise StoreError(f"Cannot {action} {redact(url)} ({cause}). {remedy}".strip()) from None
+        cause: BaseException = error
+        if isinstance(error, FileNotFoundError) and error.__cause__:
+            cause = error.__cause__  # fsspec reports any failure to ask a server as not found
+        description = f"{type(cause).__name__}: {redact(cause)}".rstrip(".")
+        message = f"Cannot {action} {redact(url)} ({description})."
+        if is_disk_full(error):
+            message += " Free some space or choose another disk."
+        raise StoreError(message) from None

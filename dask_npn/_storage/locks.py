@@ -1,72 +1,104 @@
-"""Local folders that belong to a living process, and the removal of those that killed jobs left."""
+"""Local folders that belong to a living process, and the removal of those that killed jobs left.
+
+The owner holds a lock on a file in its folder, which the system frees when the process ends. On a
+shared disk such as Lustre, a lock may be visible only to its own host. A folder's name therefore
+has its host in it, and the folder of another host is judged by its age alone.
+"""
 
 import contextlib
 import shutil
-import sys
+import socket
 import time
+import zlib
 from pathlib import Path
-from typing import IO
 
-OWNER = "owner"
+import filelock
 
-
-def claim(folder: Path) -> IO[bytes]:
-    """Make a folder that `sweep` spares until the returned file is closed or its process ends."""
-    folder.mkdir(exist_ok=True)
-    # Locked before it gets its name, so that no other job sees it unlocked.
-    owner = (folder / "starting").open("wb")
-    try:
-        if _try_lock(owner) is None:
-            owner.close()
-        (folder / "starting").rename(folder / OWNER)
-    except BaseException:
-        owner.close()
-        raise
-    return owner
+OWNER = "owner"  # the file that is locked
+_LOCKED = "locked"  # made once the lock is held: until then, a free lock does not mean an end
+_DISCARDED = ".discarded"
 
 
-def sweep(parent: Path, prefix: str, stale_seconds: float) -> None:
-    """Remove the folders of this prefix whose owners have ended. Without locks, age decides."""
+def this_host() -> str:
+    """Eight hexadecimal digits that stand for this machine."""
+    return f"{zlib.crc32(socket.gethostname().encode()):08x}"
+
+
+class Claim:
+    """A folder that `sweep` spares until the claim is closed or its process ends."""
+
+    def __init__(self, folder: Path) -> None:
+        folder.mkdir(exist_ok=True)
+        (folder / OWNER).touch()
+        self._lock = _lock_of(folder)
+        try:
+            self._lock.acquire()
+        except OSError:
+            return  # the disk has no locks, so the folder's age will decide
+        try:
+            (folder / _LOCKED).touch()
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._lock.release()
+
+
+claim = Claim
+
+
+def sweep(parent: Path, prefix: str, stale_seconds: float, own_prefix: str | None = None) -> None:
+    """Remove the folders of this prefix whose owners have ended.
+
+    A lock decides for those that this host made, whose names start with `own_prefix` (by default,
+    all). Any other folder, or one without a lock, goes once it is `stale_seconds` old.
+    """
     for folder in list(parent.iterdir()):
-        if folder.name.startswith(prefix) and _is_abandoned(folder, stale_seconds):
+        if not folder.name.startswith(prefix):
+            continue
+        is_own = folder.name.startswith(own_prefix or prefix)
+        if _is_abandoned(folder, is_own, stale_seconds):
             discard(folder)
 
 
 def discard(folder: Path) -> None:
     """Rename first, so that a half-removed folder is never taken for a whole one."""
-    discarded = folder.with_name(folder.name.removesuffix(".discarded") + ".discarded")
+    discarded = folder.with_name(folder.name.removesuffix(_DISCARDED) + _DISCARDED)
     try:
         folder.rename(discarded)
-    except OSError:
-        # A full disk can refuse even a rename.
+    except OSError:  # a full disk can refuse even a rename
         with contextlib.suppress(OSError):
             (folder / OWNER).unlink()
         discarded = folder
     shutil.rmtree(discarded, ignore_errors=True)
 
 
-def _try_lock(file: IO[bytes]) -> bool | None:
-    """Whether the lock was free, or None where the file system has no locks."""
-    if sys.platform == "win32":
-        return None
-    import fcntl
-
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        return False
-    except OSError:
-        return None
-    return True
+def _lock_of(folder: Path) -> filelock.BaseFileLock:
+    return filelock.FileLock(
+        folder / OWNER,
+        timeout=0,
+        thread_local=False,  # the garbage collector may close a claim in any thread
+        fallback_to_soft=False,  # such a lock would outlive a killed job
+    )
 
 
-def _is_abandoned(folder: Path, stale_seconds: float) -> bool:
-    if folder.name.endswith(".discarded"):
+def _is_abandoned(folder: Path, is_own: bool, stale_seconds: float) -> bool:
+    if folder.name.endswith(_DISCARDED):
         return True
-    with contextlib.suppress(OSError), (folder / OWNER).open("r+b") as owner:
-        if (free := _try_lock(owner)) is not None:
-            return free
     try:
-        return time.time() - folder.stat().st_mtime > stale_seconds
+        is_stale = time.time() - folder.stat().st_mtime > stale_seconds
+        was_locked = (folder / _LOCKED).exists()
     except OSError:
         return False
+    if not is_own:
+        return is_stale
+    if not was_locked and not is_stale:  # its owner may be about to lock it
+        return False
+    try:
+        with _lock_of(folder):
+            return True
+    except filelock.Timeout:
+        return False
+    except OSError:
+        return is_stale

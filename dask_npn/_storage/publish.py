@@ -48,7 +48,8 @@ def publishing(
         yield stage.path if is_local(fs) else fs.unstrip_protocol(stage.path)
         with storage_errors("write to", target):
             stage.check_intact()
-            if (read_stamp(fs, stage.path) or {}).get("kind") != kind:
+            stamp = read_stamp(fs, stage.path)
+            if stamp is None or stamp["kind"] != kind:
                 raise StoreError(f"No {kind} store was written for {redact(target)}.")
             stage.commit(lambda: _check_replaceable(fs, path, kind, overwrite, stage.token))
 
@@ -68,9 +69,10 @@ def publishing_file(target: Location, *, storage_options: StorageOptions = None)
                 stage.commit_file()
     else:
         with TemporaryFolder() as folder, _reporting_full_disk(target):
-            yield os.path.join(folder, "new")
+            local_copy = os.path.join(folder, "new")
+            yield local_copy
             with storage_errors("write to", target):
-                fs.put_file(os.path.join(folder, "new"), path)
+                fs.put_file(local_copy, path)
 
 
 def _stage(fs: fsspec.AbstractFileSystem, path: str) -> LocalStage | RemoteStage:
@@ -105,8 +107,13 @@ def _reporting_full_disk(target: Location) -> Iterator[None]:
 def _check_replaceable(
     fs: fsspec.AbstractFileSystem, path: str, kind: str, overwrite: bool, own_token: str = ""
 ) -> None:
-    path = os.path.realpath(path) if is_local(fs) else path.rstrip("/")
-    shown = path if is_local(fs) else redact(fs.unstrip_protocol(path))
+    """Only nothing, the remains of our own publishing, or a store of this kind is replaced."""
+    if is_local(fs):
+        path = os.path.realpath(path)
+        shown = path
+    else:
+        path = path.rstrip("/")
+        shown = redact(fs.unstrip_protocol(path))
     fs.invalidate_cache()
     if fs.isfile(path):
         raise StoreError(f"{shown} is a file, and a store is a folder. Choose another name.")
@@ -114,10 +121,12 @@ def _check_replaceable(
         entries = [entry.rstrip("/") for entry in fs.ls(path, detail=False)]
     except (FileNotFoundError, NotADirectoryError):
         return
-    names = {entry.rpartition("/")[2] for entry in entries if entry != path} - {CLAIM + own_token}
+    names = {entry.rpartition("/")[2] for entry in entries if entry != path}
+    names.discard(CLAIM + own_token)
     stamp = read_stamp(fs, path)
     if stamp is None:
-        if names and not any(name.startswith(CLAIM) for name in names):
+        is_half_published = any(name.startswith(CLAIM) for name in names)
+        if names and not is_half_published:
             raise StoreError(
                 f"{shown} is not empty and is not recognisable as a dask_npn store, so it is "
                 "never replaced. Choose another name, or remove it yourself."

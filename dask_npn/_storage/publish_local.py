@@ -2,12 +2,12 @@
 
 import contextlib
 import errno
+import hashlib
 import os
 import secrets
 import shutil
 from collections.abc import Callable
 from pathlib import Path
-from typing import IO
 
 from dask_npn._errors import StoreError
 from dask_npn._storage import locks
@@ -16,6 +16,7 @@ from dask_npn._storage.retry import persistently
 # Where locks cannot tell whether a staging folder's job is alive, its age decides.
 _STALE_SECONDS = 24 * 3600
 _RENAME_ATTEMPTS = 20
+_LONGEST_STEM = 50  # characters of up to four bytes, in a name of at most 255 bytes
 
 
 class LocalStage:
@@ -25,10 +26,11 @@ class LocalStage:
         # Through a symbolic link, the link stays and what it points to is replaced.
         self.target = Path(os.path.realpath(target))
         self.token = secrets.token_hex(8)
-        self._prefix = f".{self.target.name[:50]}.staging-"
-        self._folder = self.target.parent / (self._prefix + self.token)
+        self._prefix = f".{_stem(self.target.name)}.staging-"
+        self._own_prefix = f"{self._prefix}{locks.this_host()}-"
+        self._folder = self.target.parent / (self._own_prefix + self.token)
         self.path = str(self._folder / "new")
-        self._owner: IO[bytes] | None = None
+        self._claim: locks.Claim | None = None
 
     def check_writable(self) -> None:
         if os.path.ismount(self.target) or self.target == Path.cwd():
@@ -43,8 +45,8 @@ class LocalStage:
     def open(self) -> None:
         if not self.target.parent.exists():
             self.target.parent.mkdir(parents=True, exist_ok=True)
-        locks.sweep(self.target.parent, self._prefix, _STALE_SECONDS)
-        self._owner = locks.claim(self._folder)
+        locks.sweep(self.target.parent, self._prefix, _STALE_SECONDS, self._own_prefix)
+        self._claim = locks.Claim(self._folder)
 
     def check_intact(self) -> None:
         # Zarr recreates folders as it writes, so a removed stage would look merely sparse.
@@ -62,30 +64,33 @@ class LocalStage:
             check_replaceable()
             try:
                 self._swap(self._folder / f"old-{attempt}", check_replaceable)
-            except OSError as error:
-                # Another job published between our check and our rename.
-                if error.errno not in (errno.ENOTEMPTY, errno.EEXIST):
-                    raise
-            else:
                 return
+            except OSError as error:
+                another_job_published = error.errno in (errno.ENOTEMPTY, errno.EEXIST)
+                if not another_job_published:
+                    raise
         raise StoreError(f"Other jobs keep replacing {self.target}. Give each its own output.")
 
     def _swap(self, old: Path, check_replaceable: Callable[[], None]) -> None:
+        """Put the new store in the target's place, or else put back what was there."""
         try:
-            try:
-                self.target.rmdir()
-            except FileNotFoundError:
-                pass
-            except OSError:
-                # Checked only now that it is known to be occupied, or a rival's result could go.
-                check_replaceable()
-                with contextlib.suppress(FileNotFoundError):
-                    self.target.rename(old)
+            self._vacate(old, check_replaceable)
             os.rename(self.path, self.target)
         except BaseException:
             with contextlib.suppress(OSError):
                 old.rename(self.target)
             raise
+
+    def _vacate(self, old: Path, check_replaceable: Callable[[], None]) -> None:
+        try:
+            self.target.rmdir()
+        except FileNotFoundError:
+            pass
+        except OSError:
+            # Checked only now that it is known to be occupied, or a rival's result could go.
+            check_replaceable()
+            with contextlib.suppress(FileNotFoundError):
+                self.target.rename(old)
 
     def commit_file(self) -> None:
         self.check_intact()
@@ -97,9 +102,17 @@ class LocalStage:
         os.replace(self.path, self.target)
 
     def close(self) -> None:
-        if self._owner is not None:
-            self._owner.close()
+        if self._claim is not None:
+            self._claim.close()
         locks.discard(self._folder)
+
+
+def _stem(name: str) -> str:
+    """A short form of an output's name that no other output shares."""
+    if len(name) < _LONGEST_STEM:
+        return name
+    digest = hashlib.sha256(os.fsencode(name)).hexdigest()[:16]
+    return name[: _LONGEST_STEM - len(digest)] + digest
 
 
 def _flush(path: str) -> None:

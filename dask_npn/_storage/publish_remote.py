@@ -27,6 +27,7 @@ CLAIM = ".dask_npn-publishing-"
 _HEARTBEAT_SECONDS = 3.0
 _CLAIM_SECONDS = 20.0
 _STALE_SECONDS = 600.0
+_REQUESTS_AT_ONCE = 16
 # In the order of writing: a group of either Zarr format opens only once its last one exists.
 _METADATA = (".zarray", ".zattrs", ".zmetadata", ".zgroup", "zarr.json")
 
@@ -44,7 +45,7 @@ class RemoteStage:
         self.path = f"{self._folder}/new"
         self._shown = redact(fs.unstrip_protocol(self.target))
         self._closed = threading.Event()
-        self._heart = threading.Thread(target=self._beat, name="dask_npn-publish", daemon=True)
+        self._heartbeat = threading.Thread(target=self._beat, name="dask_npn-publish", daemon=True)
 
     def check_writable(self) -> None:
         if "/" not in self.target:
@@ -56,7 +57,7 @@ class RemoteStage:
     def open(self) -> None:
         self.fs.pipe_file(f"{self._folder}/alive", b"")
         self.fs.pipe_file(f"{self._folder}/owner", b"")
-        self._heart.start()
+        self._heartbeat.start()
         self.fs.invalidate_cache()
         for entry in self.fs.ls(self._parent, detail=False):
             folder = entry.rstrip("/")
@@ -81,27 +82,35 @@ class RemoteStage:
             old = self._objects(self.target)
             self.check_intact()
         except BaseException:
-            self._remove(f"{self.target}/{claim}")
+            self._remove_from_target(claim)
             raise
         # From here a failure leaves the claim, which marks the remains as ours.
         del old[claim]
-        for names in reversed(_in_writing_order(old)):
+        self._remove_old(old)
+        self._copy_new(staged)
+        self._remove_from_target(claim)
+
+    def _remove_old(self, names: Iterable[str]) -> None:
+        for step in reversed(_in_writing_order(names)):
             self.check_intact()
-            _each(lambda name: self._remove(f"{self.target}/{name}"), names)
-        *body, last = _in_writing_order(staged)
-        for names in body:
-            _each(self._copy, names)
+            _in_parallel(self._remove_from_target, step)
+
+    def _copy_new(self, sizes: dict[str, int]) -> None:
+        """The last step makes the store open, so all else is checked before it."""
+        *earlier_steps, last_step = _in_writing_order(sizes)
+        for step in earlier_steps:
+            _in_parallel(self._copy, step)
         self.check_intact()
-        found = self._objects(self.target)
-        if any(found.get(name) != size for name, size in staged.items() if name not in last):
+        arrived = self._objects(self.target)
+        copied = sizes.keys() - last_step
+        if any(arrived.get(name) != sizes[name] for name in copied):
             raise StoreError(f"{self._shown} changed while it was being written. Run again.")
-        _each(self._copy, last)
-        self._remove(f"{self.target}/{claim}")
+        _in_parallel(self._copy, last_step)
 
     def close(self) -> None:
         self._closed.set()
-        if self._heart.is_alive():
-            self._heart.join()
+        if self._heartbeat.is_alive():
+            self._heartbeat.join()
         try:
             self._discard(self._folder)
         except Exception as error:
@@ -115,12 +124,7 @@ class RemoteStage:
         announced = False
         while True:
             self.fs.pipe_file(claim, b"")
-            self.fs.invalidate_cache()
-            rivals = [
-                self._prefix + entry.rpartition(CLAIM)[2]
-                for entry in self.fs.ls(self.target, detail=False)
-                if entry.startswith(f"{self.target}/{CLAIM}") and entry != claim
-            ]
+            rivals = self._rivals()
             if all(self._silence(rival) > _CLAIM_SECONDS for rival in rivals):
                 for rival in rivals:
                     self._discard(rival)
@@ -129,7 +133,16 @@ class RemoteStage:
             if not announced:
                 logger.info("Waiting for another job that is publishing to %s", self._shown)
                 announced = True
+            # Two jobs that waited equally long would meet again.
             time.sleep(random.SystemRandom().uniform(0.05, _HEARTBEAT_SECONDS / 3))
+
+    def _rivals(self) -> list[str]:
+        """The staging prefixes of the other jobs that have a claim in the target."""
+        self.fs.invalidate_cache()
+        start = f"{self.target}/{CLAIM}"
+        entries = self.fs.ls(self.target, detail=False)
+        tokens = [entry.removeprefix(start) for entry in entries if entry.startswith(start)]
+        return [self._prefix + token for token in tokens if token != self.token]
 
     def _beat(self) -> None:
         while not self._closed.wait(_HEARTBEAT_SECONDS):
@@ -146,6 +159,7 @@ class RemoteStage:
             return float("inf")
 
     def _objects(self, folder: str) -> dict[str, int]:
+        """The size of each object under a prefix, by its name there."""
         self.fs.invalidate_cache()
         found = self.fs.find(folder, detail=True)
         return {path.removeprefix(f"{folder}/"): info["size"] for path, info in found.items()}
@@ -157,9 +171,12 @@ class RemoteStage:
         with contextlib.suppress(FileNotFoundError):
             self.fs.rm_file(path)
 
+    def _remove_from_target(self, name: str) -> None:
+        self._remove(f"{self.target}/{name}")
+
     def _discard(self, folder: str) -> None:
         self._remove(f"{folder}/owner")
-        _each(lambda name: self._remove(f"{folder}/{name}"), self._objects(folder))
+        _in_parallel(lambda name: self._remove(f"{folder}/{name}"), self._objects(folder))
 
 
 def _in_writing_order(names: Iterable[str]) -> list[list[str]]:
@@ -167,11 +184,12 @@ def _in_writing_order(names: Iterable[str]) -> list[list[str]]:
     present = set(names)
     root = [name for name in _METADATA if name in present]
     inner = {name for name in present if "/" in name and name.rpartition("/")[2] in _METADATA}
-    return [sorted(present - inner - set(root)), sorted(inner), *([name] for name in root)]
+    chunks = present - inner - set(root)
+    return [sorted(chunks), sorted(inner)] + [[name] for name in root]
 
 
-def _each(action: Callable[[str], None], names: Iterable[str]) -> None:
-    pool = ThreadPoolExecutor(16)
+def _in_parallel(action: Callable[[str], None], names: Iterable[str]) -> None:
+    pool = ThreadPoolExecutor(_REQUESTS_AT_ONCE)
     try:
         list(pool.map(action, names))
     finally:

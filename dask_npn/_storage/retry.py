@@ -1,16 +1,17 @@
 """Another try for storage that fails now and then."""
 
 import errno
-import time
 from collections.abc import Callable
 from typing import TypeVar
+
+import tenacity
 
 from dask_npn._errors import StoreError
 from dask_npn._storage.locations import is_disk_full
 
 _Result = TypeVar("_Result")
 
-PAUSES = (0.05, 0.2, 0.5, 1.0, 2.0)
+PAUSES = (0.05, 0.2, 0.5, 1.0, 2.0)  # seconds before each further attempt
 _LASTING = (
     FileExistsError,
     FileNotFoundError,
@@ -21,19 +22,25 @@ _LASTING = (
 
 
 def persistently(action: Callable[..., _Result], *args: object) -> _Result:
-    for pause in PAUSES:
-        try:
-            return action(*args)
-        except OSError as error:
-            if _is_lasting(error):
-                raise
-        time.sleep(pause)
-    return action(*args)
+    """``action(*args)``, tried again after an OSError that may pass."""
+    retrying = tenacity.Retrying(
+        retry=tenacity.retry_if_exception(_may_pass),
+        stop=tenacity.stop_after_attempt(len(PAUSES) + 1),
+        wait=tenacity.wait_chain(*map(tenacity.wait_fixed, PAUSES)),
+        reraise=True,
+    )
+    return retrying(action, *args)
 
 
-def _is_lasting(error: BaseException | None) -> bool:
-    while isinstance(error, StoreError):
-        error = error.__context__  # None if it is a verdict of ours, and not the storage's fault
-    if isinstance(error, OSError):
-        return isinstance(error, _LASTING) or is_disk_full(error) or error.errno == errno.EROFS
-    return error is None
+def _may_pass(error: BaseException) -> bool:
+    if not isinstance(error, OSError):
+        return False
+    cause: BaseException | None = error
+    while isinstance(cause, StoreError):
+        cause = cause.__context__
+    if cause is None:  # a verdict of ours, and no fault of the storage
+        return False
+    if not isinstance(cause, OSError):  # an object store's client has its own classes
+        return True
+    is_read_only = cause.errno == errno.EROFS
+    return not (isinstance(cause, _LASTING) or is_disk_full(cause) or is_read_only)

@@ -22,12 +22,16 @@ def parse_stamp(document: bytes | None) -> Stamp | None:
         root = json.loads(document or b"")
     except (ValueError, RecursionError):
         return None
-    return stamp_in(root) or stamp_in(isinstance(root, dict) and root.get("attributes"))
+    if not isinstance(root, dict):
+        return None
+    return stamp_in(root) or stamp_in(root.get("attributes"))
 
 
 def read_stamp(fs: fsspec.AbstractFileSystem, path: str) -> Stamp | None:
+    """The stamp of the store at `path`, in either Zarr format."""
     for name in ("zarr.json", ".zattrs"):
         with contextlib.suppress(FileNotFoundError, NotADirectoryError):
-            if stamp := parse_stamp(fs.cat_file(f"{path}/{name}")):
+            stamp = parse_stamp(fs.cat_file(f"{path}/{name}"))
+            if stamp:
                 return stamp
     return None

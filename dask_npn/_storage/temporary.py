@@ -1,32 +1,30 @@
 """A folder under ``TMPDIR`` that a later run removes if this one is killed."""
 
 import contextlib
-import socket
 import tempfile
 import weakref
-import zlib
 from pathlib import Path
-from typing import IO
 
 from dask_npn._storage import locks
 from dask_npn._storage.locations import storage_errors
 
-_STALE_SECONDS = 30 * 86400  # where no lock can tell whether the owner lives
+_STALE_SECONDS = 30 * 24 * 3600  # where no lock can tell whether the owner lives
 
 
 class TemporaryFolder:
-    """Removed on leaving it as a context, or when the last reference to it goes."""
+    """Removed on leaving it as a context, or when the last reference to it goes.
+
+    `tempfile.TemporaryDirectory` would leave a killed job's files, which can fill a disk.
+    """
 
     def __init__(self) -> None:
-        # On a shared disk, a lock may be visible only to its own host.
-        prefix = f"dask-npn-temporary-{zlib.crc32(socket.gethostname().encode()):08x}-"
+        prefix = f"dask-npn-temporary-{locks.this_host()}-"
         with storage_errors("make a temporary folder in", "TMPDIR"):
-            parent = Path(tempfile.gettempdir())
             with contextlib.suppress(OSError):
-                locks.sweep(parent, prefix, _STALE_SECONDS)
-            own = Path(tempfile.mkdtemp(prefix=prefix, dir=parent))
-            self.close = weakref.finalize(self, _discard, own, locks.claim(own))
-        self.path = str(own)
+                locks.sweep(Path(tempfile.gettempdir()), prefix, _STALE_SECONDS)
+            self.path = tempfile.mkdtemp(prefix=prefix)
+            folder = Path(self.path)
+            self.close = weakref.finalize(self, _discard, folder, locks.Claim(folder))
 
     def __enter__(self) -> str:
         return self.path
@@ -35,6 +33,6 @@ class TemporaryFolder:
         self.close()
 
 
-def _discard(folder: Path, owner: IO[bytes]) -> None:
-    owner.close()
+def _discard(folder: Path, claim: locks.Claim) -> None:
+    claim.close()
     locks.discard(folder)

@@ -5,12 +5,13 @@ import contextlib
 import threading
 import uuid
 from collections.abc import AsyncIterator, Callable, Iterable
+from http import HTTPStatus
 from typing import Any
 
 import fsspec
 import zarr
+from zarr.abc.buffer import Buffer, BufferPrototype
 from zarr.abc.store import ByteRequest, OffsetByteRequest, RangeByteRequest, Store
-from zarr.core.buffer import Buffer, BufferPrototype
 from zarr.storage import FsspecStore, LocalStore
 
 from dask_npn._storage.locations import Location, StorageOptions, filesystem, is_local, is_web
@@ -43,12 +44,17 @@ class FileSystemStore(Store):
 
     def __init__(self, fs: fsspec.AbstractFileSystem, path: str, *, read_only: bool) -> None:
         super().__init__(read_only=read_only)
-        self.fs, self.path = fs, path.rstrip("/")
-        self._turn = contextlib.nullcontext() if fs.async_impl else threading.Lock()
-        self._hides = False
+        self.fs = fs
+        self.path = path.rstrip("/")
+        self._one_at_a_time = contextlib.nullcontext() if fs.async_impl else threading.Lock()
+        self._hides_absent_keys = False
+        # The last object that a server sent whole, although a range was asked for.
+        self._whole_object: dict[str, bytes] = {}
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, FileSystemStore) and (self.fs, self.path) == (other.fs, other.path)
+        if not isinstance(other, FileSystemStore):
+            return False
+        return self.fs == other.fs and self.path == other.path
 
     def full_path(self, key: str) -> str:
         return f"{self.path}/{key}".rstrip("/") if self.path else key
@@ -57,7 +63,7 @@ class FileSystemStore(Store):
         """The action's result, or None if the key is absent."""
 
         def call() -> Any:
-            with self._turn:
+            with self._one_at_a_time:
                 try:
                     return action(self.full_path(key), *args, **options)
                 except Exception as error:
@@ -73,33 +79,55 @@ class FileSystemStore(Store):
             return self._means_absent(error.__cause__, key)  # fsspec says so of any failure
         if type(error).__module__ == "ftplib":
             return str(error).startswith("550")
-        if getattr(error, "status", None) == 403:
-            # S3 and its like answer so for an absent key, to those who may not list the bucket.
-            probed = key.rpartition("/")[2] in _METADATA  # Zarr asks for many that are not there
-            self._hides = hides = (probed and self._hides) or self._hides_absent_keys()
-            return hides
-        return isinstance(error, _ABSENT) or getattr(error, "status", None) == 404
+        status = getattr(error, "status", None)
+        if status == HTTPStatus.FORBIDDEN:
+            # Zarr asks for many documents that are not there. A chunk is worth asking again for.
+            is_metadata = key.rpartition("/")[2] in _METADATA
+            if is_metadata and self._hides_absent_keys:
+                return True
+            means_absent = self._forbids_a_made_up_key()
+            self._hides_absent_keys = means_absent
+            return means_absent
+        return isinstance(error, _ABSENT) or status == HTTPStatus.NOT_FOUND
 
-    def _hides_absent_keys(self) -> bool:
+    def _forbids_a_made_up_key(self) -> bool:
+        """S3 and its like answer 403 for an absent key, to those who may not list the bucket."""
         try:
             self.fs.cat_file(self.full_path(uuid.uuid4().hex))
         except Exception as error:
-            forbidden = getattr(error, "status", None) == 403
-            return forbidden and any(self.fs.exists(self.full_path(name)) for name in _METADATA)
+            if getattr(error, "status", None) == HTTPStatus.FORBIDDEN:
+                # If the store's own documents are forbidden too, the credentials have expired.
+                return any(self.fs.exists(self.full_path(name)) for name in _METADATA)
         return False
 
     async def get(
         self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
     ) -> Buffer | None:
-        ends: dict[str, int] = {}
-        if isinstance(byte_range, RangeByteRequest):
-            ends = {"start": byte_range.start, "end": byte_range.end}
-        elif isinstance(byte_range, OffsetByteRequest):
-            ends = {"start": byte_range.offset}
-        elif byte_range is not None:
-            ends = {"start": -byte_range.suffix}
-        content = await self._call(self.fs.cat_file, key, **ends)
+        if byte_range is None:
+            content = await self._call(self.fs.cat_file, key)
+        else:
+            content = await self._get_range(key, byte_range)
         return None if content is None else prototype.buffer.from_bytes(content)
+
+    async def _get_range(self, key: str, byte_range: ByteRequest) -> bytes | None:
+        """A web server may ignore the range and send the whole object, as its length shows."""
+        if isinstance(byte_range, OffsetByteRequest):  # no length could show it here
+            content = await self._call(self.fs.cat_file, key)
+            return None if content is None else content[byte_range.offset :]
+        if isinstance(byte_range, RangeByteRequest):
+            wanted = slice(byte_range.start, byte_range.end)
+            length = byte_range.end - byte_range.start
+        else:
+            wanted = slice(-byte_range.suffix, None)
+            length = byte_range.suffix
+
+        if key in self._whole_object:
+            return self._whole_object[key][wanted]
+        content = await self._call(self.fs.cat_file, key, start=wanted.start, end=wanted.stop)
+        if content is None or len(content) <= length:
+            return content
+        self._whole_object = {key: content}  # the other chunks of this shard come next
+        return content[wanted]
 
     async def get_partial_values(
         self, prototype: BufferPrototype, key_ranges: Iterable[tuple[str, ByteRequest | None]]
@@ -124,9 +152,9 @@ class FileSystemStore(Store):
         await self._call(self.fs.rm_file, key)
 
     async def list_dir(self, prefix: str) -> AsyncIterator[str]:
-        own = self.full_path(prefix).strip("/")
+        folder = self.full_path(prefix).strip("/")
         for name in await self._call(self.fs.ls, prefix, detail=False) or ():
-            if name.strip("/") != own:
+            if name.strip("/") != folder:
                 yield name.rstrip("/").rpartition("/")[2]
 
     async def list_prefix(self, prefix: str) -> AsyncIterator[str]:

@@ -3,6 +3,7 @@ import itertools
 import json
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import threading
@@ -51,7 +52,7 @@ def contents(folder):
 CLEAN = {f"out/{name}" for name in ("zarr.json", *PIECES)}
 
 
-@pytest.fixture(params=["disk", "s3"])
+@pytest.fixture(params=["disk", pytest.param("s3", marks=pytest.mark.slow)])
 def folder(request, tmp_path):
     return str(tmp_path) if request.param == "disk" else request.getfixturevalue("s3_bucket")
 
@@ -155,6 +156,7 @@ for step in itertools.count():
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork and SIGKILL")
+@pytest.mark.slow
 def test_a_killed_job_leaves_a_whole_store_or_none_and_no_lock(tmp_path):
     subprocess.run([sys.executable, "-c", KILLED_AT_EVERY_STEP, tmp_path, *PIECES], check=True)
     runs = sorted(tmp_path.iterdir(), key=lambda run: int(run.name))
@@ -164,7 +166,48 @@ def test_a_killed_job_leaves_a_whole_store_or_none_and_no_lock(tmp_path):
         publish(run / "out", "again", overwrite=True)
         assert published(run / "out") == "again"
         # A job killed before it took its lock leaves an empty file, which goes a day later.
-        assert {name for name in contents(run) if not name.endswith("/starting")} == CLEAN
+        assert {name for name in contents(run) if not name.endswith("/owner")} == CLEAN
+
+
+def drop_locks(folder):
+    """Put a new file in the place of each lock, so that it looks free, as to another node."""
+    for owner in list(folder.glob(".*/owner")):
+        owner.unlink()
+        owner.touch()
+
+
+@pytest.mark.parametrize("sibling", ["its own output", "another host"])
+def test_live_work_is_spared_where_its_lock_cannot_be_seen(tmp_path, monkeypatch, sibling):
+    stem = "a_long_name_that_all_tasks_of_an_array_job_begin_with_"
+    target = tmp_path / f"{stem}1"
+    with publishing(target, kind="network", overwrite=True) as stage:
+        fill(stage, "slow")
+        drop_locks(tmp_path)
+        if sibling == "another host":
+            monkeypatch.setattr(socket, "gethostname", lambda: "another-node")
+        publish(target if sibling == "another host" else tmp_path / f"{stem}2", "quick")
+    assert published(target) == "slow"
+
+
+def test_the_stage_of_another_host_goes_when_it_is_old(tmp_path):
+    for name in ("old", "recent"):
+        (tmp_path / f".out.staging-00000000-{name}").mkdir()
+    os.utime(tmp_path / ".out.staging-00000000-old", (0, 0))
+    publish(tmp_path / "out", "new")
+    assert {path.name for path in tmp_path.iterdir()} == {"out", ".out.staging-00000000-recent"}
+
+
+@pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK])
+def test_a_disk_without_locks(tmp_path, monkeypatch, code):
+    def refuse(*arguments):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    with publishing(tmp_path / "out", kind="network", overwrite=True) as stage:
+        fill(stage, "slow")
+        publish(tmp_path / "out", "quick")
+    assert published(tmp_path / "out") == "slow"
+    assert contents(tmp_path) == CLEAN
 
 
 def test_an_object_store_that_fails_at_any_step(monkeypatch):

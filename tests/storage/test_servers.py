@@ -11,6 +11,7 @@ import pytest
 import zarr
 
 import dask_npn as npn
+from dask_npn._io.arrays.views import view_of
 from dask_npn._storage import web
 from dask_npn._storage.locations import filesystem
 from tests.io import writers
@@ -86,6 +87,18 @@ def test_a_forbidden_chunk_is_not_taken_for_zeros(server):
     server.failure = lambda path: 403 * path.endswith("1.1")
     with pytest.raises(npn.StoreError, match="403"):
         X.compute()
+
+
+@pytest.mark.parametrize("index_location", ["start", "end"])
+def test_a_part_of_a_shard_from_a_server_that_ignores_ranges(server, tmp_path, index_location):
+    # Without compression, the wrong bytes of a shard could pass for numbers.
+    shards = {"shape": (20, 12), "index_location": index_location}
+    zarr.create_array(tmp_path / "s.zarr", data=A, chunks=(5, 3), shards=shards, compressors=None)
+    blocks = view_of(npn.read(f"{server.url}/s.zarr").data).blocks
+    requested = []
+    server.failure = requested.append
+    np.testing.assert_array_equal(blocks.load(slice(5, 20), slice(3, 9)), A[5:, 3:9])
+    assert requested.count("/s.zarr/c/0/0") == 1
 
 
 def test_a_download_has_no_time_limit_while_it_moves(server):
