@@ -28,7 +28,7 @@ def name_tasks(tasks: Tasks) -> dict[str, Task]:
         if isinstance(task, np.ndarray):
             named[batch_name(task)] = (task,)
         else:
-            named[str(position)] = task
+            named[str(position)] = tuple(task)
     if len(named) < len(tasks):
         raise ValueError("Two batches of one stage have the same name.")
     return named
