@@ -3,9 +3,8 @@
 `tempfile` cannot serve here: the folder may be on object storage, workers of other hosts write to
 it, and a later job must be able to tell whether its owner still lives.
 
-The owner holds a lock, but on file systems such as Lustre a lock may be seen on its own node only.
-So the name says which host made the folder, and when. A job asks the locks of its own host's
-folders, and judges all others by their age.
+The name says which host made the folder, and when. A lock is trusted only for local folders of
+this host, for the reason given in `locks`. All others are judged by their age.
 """
 
 import contextlib
@@ -14,13 +13,10 @@ import os
 import re
 import secrets
 import shutil
-import socket
 import tempfile
 import time
 import weakref
-import zlib
 from pathlib import Path
-from typing import IO
 
 import dask
 
@@ -55,12 +51,12 @@ class Scratch:
 
     def __init__(self, parent: Folder) -> None:
         self.folder = parent / _new_name()
-        lock = None
+        claim = None
         if parent.is_local:
             with storage_errors("make a scratch folder in", parent.url):
                 persistently(lambda: os.makedirs(parent.url, exist_ok=True))
-                lock = persistently(locks.claim, Path(self.folder.url))
-        self.close = weakref.finalize(self, _discard, self.folder, lock)
+                claim = persistently(locks.Claim, Path(self.folder.url))
+        self.close = weakref.finalize(self, _discard, self.folder, claim)
         _OPEN.add(self)
         sweep(parent)
 
@@ -90,7 +86,7 @@ def sweep(parent: Folder) -> None:
             if match is None or (is_of_this_host and parent.is_local):
                 continue
             if time.time() - int(match["made_at"]) > _ABANDONED_SECONDS:
-                _discard(parent / name, lock=None)
+                _discard(parent / name, claim=None)
             elif not is_of_this_host:
                 logger.info(
                     "%s was made on another host. Delete it if its job has ended", parent / name
@@ -98,8 +94,7 @@ def sweep(parent: Folder) -> None:
 
 
 def _host_prefix() -> str:
-    host = zlib.crc32(socket.gethostname().encode())
-    return f"dask-npn-scratch-{host:08x}-"
+    return f"dask-npn-scratch-{locks.this_host()}-"
 
 
 def _new_name() -> str:
@@ -107,9 +102,9 @@ def _new_name() -> str:
     return f"{_host_prefix()}{int(time.time())}-{secrets.token_hex(12)}"
 
 
-def _discard(folder: Folder, lock: IO[bytes] | None) -> None:
-    if lock is not None:
-        lock.close()
+def _discard(folder: Folder, claim: locks.Claim | None) -> None:
+    if claim is not None:
+        claim.close()
         locks.discard(Path(folder.url))
         return
     try:

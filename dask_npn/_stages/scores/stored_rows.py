@@ -90,19 +90,16 @@ class StoredRows(Rows):
         run_starts = np.flatnonzero(np.append(True, breaks_run))
 
         offsets = (first_entry[run_starts] * self.dtype.itemsize).tolist()
-        targets = [values[run] for run in _slices_from(run_starts, len(rows))]
+        run_bounds = [*run_starts.tolist(), len(rows)]
+        targets = [values[start:stop] for start, stop in pairwise(run_bounds)]
         reads = list(zip(offsets, targets, strict=True))
+
         file_of_run = file_of_row[run_starts]
         file_changes = np.flatnonzero(np.diff(file_of_run, prepend=-1))
-        for runs in _slices_from(file_changes, len(reads)):
+        for start, stop in pairwise([*file_changes.tolist(), len(reads)]):
             interrupt()
-            self.folder.read_into(self.files[file_of_run[runs.start]], reads[runs])
+            self.folder.read_into(self.files[file_of_run[start]], reads[start:stop])
         return values
 
     def load(self) -> MemoryRows:
         return MemoryRows(self.read(slice(0, self.shape[0])))
-
-
-def _slices_from(starts: np.ndarray, end: int) -> list[slice]:
-    """From each start to the next, and from the last to `end`."""
-    return [slice(start, stop) for start, stop in pairwise([*starts.tolist(), end])]
