@@ -23,13 +23,13 @@ from dask_npn._io.formats.tabular import frame_table
 from dask_npn._io.formats.tabular.parquet import from_parquet
 from dask_npn._io.formats.tabular.text import from_text
 from dask_npn._io.formats.tabular.xlsx import from_xlsx
-from dask_npn._io.matrix import Matrix, to_labelled
+from dask_npn._io.matrix import WARNINGS, Matrix, to_labelled
 from dask_npn._io.orientation import Axis
 from dask_npn._io.several import side_by_side
 from dask_npn._io.side_tables import matched
 from dask_npn._io.sources.input_file import InputFile
 from dask_npn._io.tables.options import TableOptions, TableRequest
-from dask_npn._messages import Message, Option, listing, message_of
+from dask_npn._messages import Message, Option, listing, message_of, recorded_warnings
 from dask_npn._storage.locations import StorageOptions
 
 _OPTIONS = {
@@ -146,6 +146,17 @@ def read(
 
 
 def read_with_scratch(
+    source: Any, folder: str | None, storage_options: StorageOptions, **options: Any
+) -> xr.DataArray:
+    """As `read`, but with a `folder`, a large table is kept there and not in memory."""
+    with recorded_warnings() as given:
+        X = _read(source, folder, storage_options, **options)
+    if given:
+        X.attrs[WARNINGS] = list(dict.fromkeys([*X.attrs.get(WARNINGS, ()), *given]))
+    return X
+
+
+def _read(
     source: Any,
     folder: str | None,
     storage_options: StorageOptions,
@@ -156,7 +167,6 @@ def read_with_scratch(
     variable_table: Any = None,
     **table_options: Any,
 ) -> xr.DataArray:
-    """As `read`, but with a `folder`, a large table is kept there and not in memory."""
     if variables not in (None, "rows", "columns"):
         raise InputError(
             Message(Option("variables"), f" must be 'rows' or 'columns', not {variables!r}.")
