@@ -1,87 +1,99 @@
-"""The network as data.js reads it: packed arrays, which load far faster than rows of a table."""
+"""A network's variables and edges, as the page's scripts read them."""
 
-import base64
-import json
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from dask_npn._network.description import claim, shown_direct
+from dask_npn._network.exports.columns import with_claims
 from dask_npn._network.graph.edges import Edges
-from dask_npn._network.graph.labels import label_column, texts
+from dask_npn._network.graph.labels import label_column, label_texts, texts
 from dask_npn._network.graph.queries import edge_values, hub_table
-from dask_npn._network.graph.result import Result
-from dask_npn._network.plots.drawing import GROUP_COLORS
-from dask_npn._network.report.details import STATUSES
+from dask_npn._network.graph.result import Result, estimate_name, is_tested
+from dask_npn._network.plots.style import BLACK_GROUP, GROUP_COLORS
+from dask_npn._network.report.details import STATUS_MEANINGS
+from dask_npn._network.report.fields import Field, table_fields
+from dask_npn._network.report.packing import pack_array, pack_table, pack_texts
 
-_HUBS = 100
-_LONGEST_NOTE = 300
+MOST_HUBS = 100
+_LONGEST_ANNOTATION = 1000  # characters
+_LINKED_FIELDS = {
+    "correlation": Field("Correlation", "signed"),
+    "q_value": Field("q-value, linked", "probability", is_brief=True),
+    "q_direct": Field("q-value, direct", "probability"),
+}
 
 
-def page_data(
-    network: Result, edges: Edges, max_edges: int, modules: np.ndarray, groups: pd.Series | None
-) -> str:
-    label, held = label_column(network), edges.take(slice(max_edges))
-    inside = modules[edges.source][modules[edges.source] == modules[edges.target]]
-    data = {
+def variable_data(network: Result, groups: pd.Series | None) -> dict[str, Any]:
+    label = label_column(network)
+    annotations = [
+        _annotation(heading, column)
+        for heading, column in network.annotations.items()
+        if heading != label
+    ]
+    return {
         "names": network.variables.tolist(),
-        "label": label,
-        "labels": None if label is None else texts(network.annotations[label]),
-        "notes": [
-            [name, _coded([text[:_LONGEST_NOTE] for text in texts(column)])]
-            for name, column in network.annotations.items()
-            if name != label
-        ],
-        "remarks": _coded(_remarks(network.diagnostics)),
-        "groups": None if groups is None else _coded(texts(groups)),
-        "colors": [_pale(color) for color in GROUP_COLORS[:-1]],  # The last is black.
-        "degree": _packed(network.diagnostics["degree"].to_numpy(), "int32"),
-        "module": _packed(modules, "int32"),
-        "moduleEdges": _packed(np.bincount(inside, minlength=modules.max(initial=-1) + 1), "int32"),
-        "hubs": network.variables.get_indexer(hub_table(network, _HUBS).index).tolist(),
-        "source": _packed(held.source, "int32"),
-        "target": _packed(held.target, "int32"),
-        "sign": _packed(held.sign, "int8"),
-        "columns": [
-            [name, _column(column)]
-            for name, column in edge_values(network, held).drop(columns="precision").items()
-        ],
+        "labelHeading": label,
+        "labels": label_texts(network),
+        "annotations": annotations,
+        "remarks": pack_texts(_remarks(network.diagnostics)),
+        "groups": None if groups is None else pack_texts(texts(groups)),
+        "colors": [_pale(color) for color in GROUP_COLORS if color != BLACK_GROUP],
+        "degree": pack_array(network.diagnostics["degree"].to_numpy(), "int32"),
+        "hubs": network.variables.get_indexer(hub_table(network, MOST_HUBS).index).tolist(),
+        "isSubnetwork": bool(network.metadata.get("subnetwork_of")),
     }
-    # No name can then close the script element.
-    return json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+
+
+def edge_data(network: Result, edges: Edges) -> dict[str, Any]:
+    table = edge_values(network, edges).drop(columns="precision", errors="ignore")
+    strength = estimate_name(network)
+    fields = {strength: Field("Strength", "strength", is_brief=True)}
+    claim_column = None
+    if claim(network.metadata) == "linked":
+        table = with_claims(table, network, edges)
+        claim_column = table.columns[-1]
+        table.insert(0, claim_column, table.pop(claim_column))
+        fields = _LINKED_FIELDS | fields | {claim_column: Field("Shown to be", is_brief=True)}
+
+    return {
+        "source": pack_array(edges.source, "int32"),
+        "target": pack_array(edges.target, "int32"),
+        "sign": pack_array(edges.sign, "int8"),
+        "nEdges": len(edges.source),
+        "columns": pack_table(table),
+        "fields": table_fields(table, fields),
+        "panels": [{"title": "", "column": strength}],
+        # Only where edges differ in what is claimed of them.
+        "claimColumn": None if shown_direct(network, edges) is None else claim_column,
+        "words": {"edge": "edge", "neighbor": "neighbour", "first": ranking(network)},
+    }
+
+
+def ranking(network: Result) -> str:
+    """What the first edges of the table are."""
+    return "most significant" if is_tested(network) else "strongest"
+
+
+def _annotation(heading: str, column: pd.Series) -> dict[str, Any]:
+    # Affymetrix writes "---" where it knows nothing. A single "-" may be a strand.
+    values = ["" if text == "---" else text[:_LONGEST_ANNOTATION] for text in texts(column)]
+    return {"heading": heading, "isText": column.dtype.kind == "O", "values": pack_texts(values)}
 
 
 def _pale(color: str) -> str:
-    """Light enough to write on."""
-    return "#" + bytes(round(0.6 * part + 102) for part in bytes.fromhex(color[1:])).hex()
+    """Mixed with white, so that it is light enough to write on."""
+    channels = bytes.fromhex(color.removeprefix("#"))
+    return "#" + bytes(round(0.6 * channel + 0.4 * 255) for channel in channels).hex()
 
 
 def _remarks(diagnostics: pd.DataFrame) -> list[str]:
+    """What the reader should know about each variable's status."""
     table = diagnostics.reindex(columns=["status", "representative"])
-    return [
-        STATUSES.get(status, "") + (f" See {twin}." if twin and status == "duplicate" else "")
-        for status, twin in zip(texts(table["status"]), texts(table["representative"]), strict=True)
-    ]
-
-
-def _column(column: pd.Series) -> dict[str, Any]:
-    if column.dtype.kind == "b":
-        return {"levels": ["no", "yes", ""], **_packed(column.to_numpy(float, na_value=2), "int8")}
-    if column.dtype.kind not in "iuf":
-        return _coded(texts(column))
-    values = column.to_numpy(float, na_value=np.nan)
-    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    # Seven digits do for the eye, but small p-values and large counts need the range.
-    narrow = sizes.min(initial=1) > 1e-37 and sizes.max(initial=1) < 2**24
-    return _packed(values, "float32" if narrow else "float64")
-
-
-def _coded(values: list[str]) -> dict[str, Any]:
-    levels: dict[str, int] = {}
-    codes = np.array([levels.setdefault(value, len(levels)) for value in values])
-    return {"levels": list(levels), **_packed(codes, "int8" if len(levels) < 128 else "int32")}
-
-
-def _packed(values: np.ndarray, dtype: str) -> dict[str, str]:
-    raw = values.astype(np.dtype(dtype).newbyteorder("<")).tobytes()
-    return {"type": dtype, "bytes": base64.b64encode(raw).decode()}
+    remarks = []
+    for status, twin in zip(texts(table["status"]), texts(table["representative"]), strict=True):
+        remark = STATUS_MEANINGS.get(status, "")
+        if status == "duplicate" and twin:
+            remark += f" See {twin}."
+        remarks.append(remark)
+    return remarks

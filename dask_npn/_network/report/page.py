@@ -1,25 +1,38 @@
-"""The page as one file that needs nothing but a browser."""
+"""The report of a network."""
 
-import base64
 import copy
-import hashlib
-from html import escape
-from importlib import resources
-from string import Template
 from typing import Any
 
-from dask_npn._errors import InputError
-from dask_npn._network import display
-from dask_npn._network.graph.labels import label_column, symbol_column, value_of_each
-from dask_npn._network.graph.queries import module_numbers, ranked_edges
-from dask_npn._network.graph.result import Result, is_tested
-from dask_npn._network.report import details, pictures, summary
-from dask_npn._network.report.data import page_data
-from dask_npn._storage.locations import Location, StorageOptions, filesystem, redact, storage_errors
-from dask_npn._storage.publish import publishing_file
+import pandas as pd
 
-# They share one scope, and each uses only those before it.
-_SCRIPTS = ("data.js", "elements.js", "graphs.js", "search.js", "edges.js", "page.js")
+from dask_npn._network.description import facts
+from dask_npn._network.display import html_table
+from dask_npn._network.graph.edges import Edges
+from dask_npn._network.graph.labels import label_column, symbol_column, value_of_each
+from dask_npn._network.graph.queries import ranked_edges
+from dask_npn._network.graph.result import Result
+from dask_npn._network.report import details, pictures, summary, warning_boxes
+from dask_npn._network.report.data import edge_data, ranking, variable_data
+from dask_npn._network.report.document import Page, disclosure, template, write_page
+from dask_npn._network.report.modules import Modules, module_data, report_modules
+from dask_npn._storage.locations import Location, StorageOptions
+
+_SCRIPTS = (
+    "data.js",
+    "elements.js",
+    "tables.js",
+    "fields.js",
+    "filters.js",
+    "download.js",
+    "graph.js",
+    "search.js",
+    "shapes.js",
+    "neighborhood.js",
+    "lookup.js",
+    "module_drawing.js",
+    "modules.js",
+    "pages/network.js",
+)
 
 
 def write_report(
@@ -28,46 +41,90 @@ def write_report(
     title: str,
     groups: Any,
     max_edges: int,
-    options: StorageOptions,
+    storage_options: StorageOptions,
+    *,
+    modules: pd.Series | None = None,
+    enrichment: pd.DataFrame | None = None,
+    module_traits: pd.DataFrame | None = None,
 ) -> None:
-    if not filesystem(target, options)[1].lower().endswith((".html", ".htm")):
-        raise InputError(f"A report is an HTML page: end the name {redact(target)} in .html.")
-    with publishing_file(target, storage_options=options) as path:
-        page = _page(network, title, groups, max_edges)
-        with storage_errors("write to", target), open(path, "wb") as file:
-            file.write(page.encode(errors="backslashreplace"))
+    """`modules` holds a label by variable name, which is missing or -1 for no module."""
+
+    def make_page() -> Page:
+        shown_modules = report_modules(network, modules, enrichment, module_traits)
+        return _page(_with_label(network), title, groups, max_edges, shown_modules)
+
+    write_page(make_page, target, storage_options)
 
 
-def _page(network: Result, title: str, groups: Any, max_edges: int) -> str:
-    def asset(name: str) -> str:
-        return (resources.files(__package__) / name).read_text("utf-8")
-
-    network = copy.copy(network)
+def _with_label(network: Result) -> Result:
+    """A reader knows genes by their symbols, so those are the label unless another was chosen."""
+    labelled = copy.copy(network)
     label = label_column(network) or symbol_column(network.annotations)
-    network.metadata = network.metadata | {"label": label}
-    edges, modules = ranked_edges(network), module_numbers(network)
-    group_of_each = value_of_each(network, groups, "groups")
-    script = '"use strict";\n' + "\n".join(map(asset, _SCRIPTS))
-    note = ""
-    if len(edges.source) > max_edges:
-        first = "most significant" if is_tested(network) else "strongest"
-        note = (
-            f'<p class="warning">This page holds the {first} {max_edges:,} of '
-            f"{len(edges.source):,} edges. Its counts, hubs and modules are those of all.</p>"
+    labelled.metadata = network.metadata | {"label": label}
+    return labelled
+
+
+def _page(network: Result, title: str, groups: Any, max_edges: int, modules: Modules) -> Page:
+    edges = ranked_edges(network)
+    data = variable_data(network, value_of_each(network, groups, "groups"))
+    data |= edge_data(network, edges.take(slice(max_edges)))
+    data["modules"] = module_data(modules, edges)
+
+    navigation = {"explore": "Look up", "hubs": "Hubs", "modules": "Modules"}
+    if modules.traits is not None:
+        navigation["traits"] = "Traits"
+    navigation["edges"] = "Edges"
+
+    warnings = warning_boxes.for_the_reader(network.metadata)
+    if network.n_edges > max_edges:
+        warnings += (
+            f'<p class="warning">This page holds the {ranking(network)} {max_edges:,} of '
+            f"{network.n_edges:,} edges. Its counts, hubs and modules are those of all.</p>"
         )
-    overview, charts = pictures.pictures(network, groups)
-    return Template(asset("page.html")).substitute(
-        title=escape(title),
-        figures=summary.figures(network, modules),
-        sentences=summary.sentences(network),
-        warnings=summary.warnings(network) + note,
-        overview=overview,
-        facts=display.html_table(display.facts(network, edges).items()),
-        flagged=details.flagged_variables(network),
-        charts=charts,
-        settings=details.settings(network),
-        data=page_data(network, edges, max_edges, modules, group_of_each),
-        style=asset("page.css"),
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    return Page(
+        title=title,
+        counts={
+            "sample": network.metadata.get("n_samples"),
+            "variable": len(network.variables),
+            "edge": network.n_edges,
+            "module": len(modules.labels),
+        },
+        navigation=navigation,
+        opening=summary.opening(network, edges),
+        warnings_html=warnings,
+        sections_html=template(
+            "network.html",
+            lookup=template("lookup.html"),
+            overview=pictures.whole_network(network, groups),
+            about_modules=_about_modules(modules),
+            about_strength=summary.strength_meaning(network),
+        ),
+        details_html=_details(network, edges),
+        data=data,
+        scripts=_SCRIPTS,
     )
+
+
+def _about_modules(modules: Modules) -> str:
+    if modules.are_given:
+        groups = "Groups of variables, as chosen by whoever ran the analysis."
+    else:
+        groups = "Groups of variables that are linked more to each other than to the rest."
+    if modules.enrichment is None:
+        return f"{groups} Copy a list to paste it into an enrichment tool."
+    return (
+        f"{groups} A module is named after the known set, such as a pathway, that it overlaps "
+        "most clearly beyond chance. Not all its members are in that set."
+    )
+
+
+def _details(network: Result, edges: Edges) -> str:
+    parts = [
+        warning_boxes.for_the_analyst(network.metadata),
+        disclosure("The fit and its solver", html_table(facts(network, edges).items())),
+        details.covariates(network.metadata),
+        details.flagged_variables(network),
+        disclosure("Charts", f'<div id="charts">{pictures.technical_charts(network)}</div>'),
+        details.settings(network.metadata),
+    ]
+    return "\n".join(parts)

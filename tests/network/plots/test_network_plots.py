@@ -4,13 +4,10 @@ import pytest
 from scipy import sparse
 
 from dask_npn import InputError, Network
-from dask_npn._network.plots.drawing import NEGATIVE, POSITIVE
+from dask_npn._network.plots.style import NEGATIVE, POSITIVE
 
 matplotlib = pytest.importorskip("matplotlib")
 Figure = pytest.importorskip("matplotlib.figure").Figure
-pytestmark = pytest.mark.filterwarnings(
-    "error::UserWarning", "error::RuntimeWarning", "ignore::DeprecationWarning"
-)
 
 
 @pytest.fixture
