@@ -16,8 +16,8 @@ spec:
         rules:
           - action: Ignore # an eviction does not count as a try
             onPodConditions: [{ type: DisruptionTarget, status: "True" }]
-          - action: FailJob # bad input, or flagged under --strict: another try would not help
-            onExitCodes: { containerName: fit, operator: In, values: [2, 3] }
+          - action: FailJob # bad input, or a result that is not accepted: another try would not help
+            onExitCodes: { containerName: fit, operator: In, values: [2, 3, 4] }
       template:
         metadata:
           labels: { app.kubernetes.io/name: dask-npn, app.kubernetes.io/component: fit }

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from dask_npn._cli.advice import with_flags
-from dask_npn._cli.arguments import parse
-from dask_npn._cli.log import logging_to_stderr
+from dask_npn._cli.options.advice import with_flags
+from dask_npn._cli.options.parser import parse
+from dask_npn._cli.process.log import logging_to_stderr
+from dask_npn._cli.process.warning_record import recording_warnings
 from dask_npn._messages import Message, Option, Phrase, warn
 
 
@@ -35,7 +36,7 @@ def test_advice_can_be_pasted_into_a_shell(option, key):
 
 def test_warnings_and_log_lines_are_spelled_too(capsys):
     message = Message("Raise ", Option("max_degree"), Phrase(" in Python", " here"), ", 100%")
-    with logging_to_stderr({"command": "fit"}):
+    with logging_to_stderr({"command": "fit"}), recording_warnings("fit"):
         warn(message)
         logging.getLogger("dask_npn.any").info(message)
         logging.getLogger("dask_npn.any").info("%s", message)

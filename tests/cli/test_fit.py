@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import dask_npn as npn
-from dask_npn._cli.flags import METHODS
+from dask_npn._cli.options.flags.model import METHODS
 from tests.references import assert_same
 
 pytestmark = pytest.mark.filterwarnings("ignore::dask_npn.FitWarning")

@@ -87,3 +87,56 @@ def test_several_tables_by_name_also_in_a_job_file(command, named):
     assert "NAME=PATH" in command("fit data.csv b.csv -o out.zarr", 2).err
     assert "same as the" in command("fit x=data.csv y=b.csv -o b.csv", 2).err
     command("fit a=1.csv -o one.zarr")  # a single input is a path, whatever it looks like
+
+
+@pytest.fixture
+def tissues(named):
+    tissues = pd.DataFrame({"tissue": ["liver", "lung", "skin, dry"] * 40}, named.index)
+    tissues.assign(dose=[1, 2] * 60).to_csv("samples.csv")
+    return tissues["tissue"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "kept"),
+    [
+        ("--where tissue=liver", [0, 3]),
+        ("--where tissue=liver,lung", [0, 1, 3, 4]),
+        ("--where tissue=liver --where 'tissue=skin, dry'", [0, 2, 3, 5]),
+        ("--where tissue=liver --where dose=2", [3]),
+        ("--where sample=s0,s1", None),
+    ],
+)
+def test_where_keeps_some_samples(command, named, tissues, flags, kept):
+    command(f"convert data.csv -o data.zarr --sample-table samples.csv {flags}")
+    expected = named[:2] if kept is None else named[np.isin(np.arange(120) % 6, kept)]
+    X = npn.read("data.zarr")
+    np.testing.assert_array_equal(X, expected)
+    assert list(X["tissue"]) == list(tissues[expected.index])
+
+
+def test_where_in_a_job_file_and_a_rerun_with_other_samples(command, named, tissues):
+    Path("job.toml").write_text('sample-table = "samples.csv"\nwhere.tissue = ["liver", "lung"]')
+    command(FIT + "--job job.toml")
+    assert npn.load("out.zarr").metadata["n_samples"] == 80
+    assert "other data" in command(FIT + "--job job.toml --where tissue=liver", 2).err
+    assert "'liver'" in command(FIT + "--job job.toml --where tissue=livr", 2).err
+    assert "'tissue'" in command(FIT + "--job job.toml --where tisue=liver", 2).err
+    assert "NAME=VALUE" in command(FIT + "--where liver", 2).err
+
+
+def test_shares_hold_within_each_group(command, named, tissues):
+    named.assign(g3=named["g3"].where(tissues != "lung", 0)).to_csv("data.csv")
+    flags = "convert data.csv -o data.zarr --overwrite --sample-table samples.csv "
+    command(flags + "--min-nonzero 0.5")
+    assert npn.read("data.zarr").shape[1] == 12
+    command(flags + "--min-nonzero 0.5 --within tissue")
+    assert set(named) - set(npn.read("data.zarr").indexes["variable"]) == {"g3"}
+    assert "goes with --min-observed" in command(flags + "--within tissue", 2).err
+
+
+def test_a_list_may_have_symbols_and_absent_names_in_any_encoding(command, named, genes):
+    Path("names.txt").write_text("A\nC\nnone-such\n", encoding="utf-16")
+    flags = "convert data.csv -o data.zarr --variable-table genes.csv --select-file names.txt"
+    assert "--absent skip" in command(flags, 2).err
+    assert "none-such" in command(flags + " --absent skip").err
+    assert list(npn.read("data.zarr")["variable"]) == ["g0", "g1", "g3"]

@@ -14,8 +14,8 @@ import pytest
 import yaml
 from distributed.cli import dask_scheduler, dask_worker
 
-from dask_npn._cli import exits
-from dask_npn._cli.arguments import parse
+from dask_npn._cli.options.parser import parse
+from dask_npn._cli.process import exits
 
 ROOT = Path(__file__).parents[2]
 PAGES = ["slurm", "object-storage", "several-hosts", "containers", "timers"]
@@ -73,10 +73,10 @@ def test_commands_parse(recipe, tmp_path):
 
 
 def test_recipes_do_not_retry_what_would_fail_again():
-    lasting = [exits.BAD_INPUT, exits.FLAGGED]
+    lasting = [exits.BAD_INPUT, exits.FLAGGED, exits.WARNED]
     rule = kubernetes()[0]["spec"]["jobTemplate"]["spec"]["podFailurePolicy"]["rules"][-1]
     assert (rule["action"], rule["onExitCodes"]["values"]) == ("FailJob", lasting)
-    assert "RestartPreventExitStatus={} {}\n".format(*lasting) in text(
+    assert "RestartPreventExitStatus={} {} {}\n".format(*lasting) in text(
         "deploy/timers/dask-npn.service"
     )
 

@@ -105,7 +105,7 @@ def hang_at(pattern, count, gate):
         Path(f"{gate}.reached").touch()
         libc.pthread_mutex_lock(mutex)
 
-    importlib.import_module("dask_npn._cli.signals").GRACE_SECONDS = 0.1
+    importlib.import_module("dask_npn._cli.process.signals").GRACE_SECONDS = 0.1
     at(pattern, count, hang, "os.rename")
 
 
@@ -216,8 +216,8 @@ def _child(function, args, folder, log):
 
 
 def _warm_up():
-    for module in pkgutil.iter_modules(_cli.__path__):
-        importlib.import_module(f"{_cli.__name__}.{module.name}")
+    for module in pkgutil.walk_packages(_cli.__path__, f"{_cli.__name__}."):
+        importlib.import_module(module.name)
     X = npn.simulate("chain", 60, 12, random_state=0).data
     with warnings.catch_warnings(), importlib.import_module("dask").config.set(num_workers=1):
         warnings.simplefilter("ignore")

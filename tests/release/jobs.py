@@ -1,6 +1,6 @@
 """What is held of release 0.1.0: its interface, and jobs whose results are in format_1/.
 
-That release wrote format_1/ by running this file. The folder is never written again.
+That release wrote format_1/ by running this file as it then was. The folder is never written again.
 """
 
 import inspect
@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import dask_npn as npn
-from dask_npn._cli.arguments import COMMANDS
+from dask_npn._cli.options.commands import COMMANDS
 
 RELEASED = Path(__file__).with_name("format_1")
 
@@ -75,9 +75,8 @@ def interface():
                     found.setdefault(f"{name}.{key}", own)
     for name, command in COMMANDS.items():
         for flag in (*command.flags, *command.ignores):
-            choices = list(flag.metavar) if isinstance(flag.metavar, tuple) else []
-            takes = "switch" if flag.kind is bool else "values" if flag.repeats else "value"
-            found[f"dask-npn {name} --{flag.name}"] = [takes, *choices]
+            takes = "switch" if flag.is_switch else "values" if flag.repeats else "value"
+            found[f"dask-npn {name} --{flag.name}"] = [takes, *flag.choices]
     return found
 
 

@@ -1,6 +1,6 @@
 """What is held of release 0.2.0: its interface, and jobs whose results are in format_2/.
 
-That release wrote format_2/ by running this file. The folder is never written again.
+That release wrote format_2/ by running this file as it then was. The folder is never written again.
 """
 
 import contextlib

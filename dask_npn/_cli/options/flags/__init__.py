@@ -1,0 +1,1 @@
+"""Every flag, in the groups that ``--help`` shows."""

@@ -1,0 +1,33 @@
+"""The flags that are arguments of a test, a comparison or the bootstrap."""
+
+from dask_npn._cli.options.flag import Flag, Group, choice, switch
+from dask_npn._cli.options.flags.job import seed
+from dask_npn._cli.options.flags.model import LAYOUT
+from dask_npn._cli.options.values import count, inner_share, share, text, whole
+
+SIGNIFICANCE = Group(
+    "testing the edges",
+    (
+        Flag("fdr", inner_share, "Q", "keep the pairs that pass at this false discovery rate"),
+        choice("null", ("auto", "empirical", "theoretical"), "the tests' null (auto)"),
+    ),
+)
+BOOTSTRAP = Group(
+    "bootstrap",
+    (
+        Flag("bootstrap", whole, "N", "keep the edges that most of N resamples select (0: off)"),
+        Flag("bootstrap-threshold", share, "SHARE", "the share that must select an edge (0.8)"),
+        Flag("bootstrap-subsample", inner_share, "SHARE", "draw this share, without replacement"),
+        switch("bootstrap-retune", "choose alpha again in each resample"),
+    ),
+)
+COMPARISON = Group(
+    "comparison",
+    (
+        Flag("groups", text, "ANNOTATION", "the annotation of the samples that has two labels"),
+        Flag("fdr", inner_share, "Q", "the false discovery rate (0.05)"),
+        Flag("n-shuffles", count, "N", "label shuffles for the p-values (1 / fdr, 20 to 200)"),
+        seed("the shuffles"),
+        *LAYOUT,
+    ),
+)

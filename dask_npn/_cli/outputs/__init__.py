@@ -1,0 +1,1 @@
+"""What a command writes, and whether it may write there."""

@@ -1,0 +1,47 @@
+"""A command's paths must not lie in one another. Found out late, that would cost the whole run."""
+
+import itertools
+import os
+from typing import NamedTuple
+
+from dask_npn._cli.options.flag import Options, input_paths
+from dask_npn._errors import InputError
+
+_WRITTEN = ("output", "store", "summary")
+_READ = ("job", "select-file", "sample-table", "variable-table", "scheduler-file")
+
+
+class _Place(NamedTuple):
+    role: str
+    given: str
+
+    @property
+    def folder(self) -> str:
+        """The place in one spelling, ending in a slash, so that "a" does not hold "ab"."""
+        place = self.given.removeprefix("file://")
+        if "://" not in place:
+            place = os.path.realpath(os.path.expanduser(place)).replace(os.sep, "/")
+        return place.rstrip("/") + "/"
+
+
+def check_apart(options: Options) -> None:
+    for inner, outer in itertools.permutations(_places(options), 2):
+        is_written = inner.role in _WRITTEN or outer.role in _WRITTEN
+        if is_written and inner.folder.startswith(outer.folder):
+            relation = "the same as" if inner.folder == outer.folder else "inside"
+            raise InputError(
+                f"The {inner.role} {inner.given} is {relation} the {outer.role} {outer.given}. "
+                "Give each a place of its own."
+            )
+
+
+def _places(options: Options) -> list[_Place]:
+    places = []
+    for role in (*_WRITTEN, *_READ):
+        given = options.get(role.replace("-", "_"))
+        if given:
+            places.append(_Place(role, given))
+    places += [_Place("input", path) for path in input_paths(options)]
+    words = [*options.get("targets", ()), *options.get("predictors", ())]
+    places += [_Place("file of names", word) for word in words if os.path.isfile(word)]
+    return places

@@ -1,0 +1,1 @@
+"""The command as a process: its log, its warnings, signals, the exit code and the summary."""
