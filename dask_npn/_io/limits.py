@@ -11,7 +11,7 @@ from dask_npn._machine import granted_memory
 MAX_LENGTH = 50_000_000  # samples, or variables
 MAX_VALUES = 4 * 10**12
 _BYTES_PER_NAME = 160  # the string, and its place in a list, an index and a hash table
-_ALWAYS_FITS = 2**26
+_ALWAYS_FITS = 2**26  # bytes for which the machine's memory need not be looked up
 
 
 def check_declared(shape: tuple[int, ...], origin: str) -> None:
@@ -26,6 +26,7 @@ def check_declared(shape: tuple[int, ...], origin: str) -> None:
 
 
 def check_names(count: int, origin: str) -> None:
+    """Refuse more names than memory can hold."""
     check_fits(_BYTES_PER_NAME * count, f"The {count:,} names of {origin}")
 
 

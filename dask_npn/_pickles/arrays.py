@@ -25,7 +25,7 @@ PLACES = {
     "_io.formats.sparse:StoredSparse": "_io.formats.sparse:StoredSparse",
     "_io.formats.stored_columns:_load_later": "_io.formats.stored_columns:_load_later",
     "_io.formats.stored_columns:plain_column": "_io.formats.stored_columns:plain_column",
-    "_io.formats.zarr_arrays:Decoding": "_io.formats.zarr.arrays:Decoding",
+    "_io.formats.zarr_arrays:Decoding": "_io.formats.zarr.decoding:Decoding",
     "_io.formats.zarr_arrays:ZarrBlocks": "_io.formats.zarr.arrays:ZarrBlocks",
     "_io.formats.zarr_groups:_coordinate": "_io.formats.zarr.groups:_coordinate",
     "_io.formats.zarr_streams:Packing": "_io.formats.zarr.streams:Packing",
@@ -50,12 +50,14 @@ class _ReopenedMatrix:
     origin: str
     shape: tuple[int, int]
 
-    def reader(self, node: Any) -> Any:
+    def reader(self, container: Any) -> Any:
         raise NotImplementedError
 
     def load(self, rows: slice, columns: slice) -> Any:
+        from dask_npn._io.formats.nodes import Container
+
         with self.opener() as root:
-            blocks = self.reader(root[self.key] if self.key else root)
+            blocks = self.reader(Container(root, self.opener, self.origin))
         blocks.check_unchanged(self.shape, self.origin)
         return blocks.load(rows, columns)
 
@@ -63,17 +65,18 @@ class _ReopenedMatrix:
 class ZarrArray(_ReopenedMatrix):
     whole: bool
 
-    def reader(self, node: Any) -> Any:
+    def reader(self, container: Any) -> Any:
         from dask_npn._io.formats.zarr.arrays import ZarrBlocks
 
-        return ZarrBlocks(self.opener, self.key, node, self.origin, self.whole)
+        return ZarrBlocks(container, self.key, self.whole)
 
 
 class SparseGroup(_ReopenedMatrix):
     by_rows: bool
 
-    def reader(self, node: Any) -> Any:
+    def reader(self, container: Any) -> Any:
         from dask_npn._io.formats.sparse import StoredSparse
 
-        shape = node.attrs.get("shape", node.attrs.get("h5sparse_shape"))
-        return StoredSparse(self.opener, self.key, node, shape, self.by_rows, self.origin)
+        attributes = container.root[self.key].attrs
+        shape = attributes.get("shape", attributes.get("h5sparse_shape"))
+        return StoredSparse(container, self.key, shape, by_rows=self.by_rows)

@@ -45,9 +45,6 @@ class Claim:
         self._lock.release()
 
 
-claim = Claim
-
-
 def sweep(parent: Path, prefix: str, stale_seconds: float, own_prefix: str | None = None) -> None:
     """Remove the folders of this prefix whose owners have ended.
 

@@ -67,6 +67,13 @@ def test_anndata_in_every_form(tmp_path, monkeypatch, adata, lazy):
     backed.file.close()
 
 
+@pytest.mark.filterwarnings("ignore:Did not read zarr as consolidated")
+@pytest.mark.parametrize("form", ["h5ad", "zarr"])
+def test_anndata_that_was_read_lazily(tmp_path, adata, form):
+    getattr(adata, f"write_{form}")(path := tmp_path / f"a.{form}")
+    check(npn.read(pytest.importorskip("anndata.experimental").read_lazy(path)))
+
+
 def test_they_survive_reading_selecting_and_converting(tmp_path, adata, caplog):
     X = npn.read(adata)
     with caplog.at_level(logging.INFO, "dask_npn"):

@@ -77,6 +77,7 @@ def test_integers_and_very_tall_data(tmp_path):
     np.testing.assert_array_equal(X, counts)
 
 
+@pytest.mark.slow
 def test_a_source_stored_by_rows_is_read_once_and_never_held(tmp_path, monkeypatch):
     resize(monkeypatch, 2**15)
     calls = []

@@ -120,6 +120,8 @@ KINDS = {
     "loom": (writers.loom, change_hdf5),
     "BIOM 1": (writers.biom_json, change_file),
     "BIOM 2": (writers.biom_hdf5, change_hdf5),
+    "BIOM 2.0": (writers.biom_2_0, change_hdf5),
+    "MuData": (writers.h5mu, change_hdf5),
     "qza": (writers.qza, qza_change),
     "h5ad": (writers.h5ad, change_hdf5),
     "npy": (npy, change_file),
@@ -127,6 +129,7 @@ KINDS = {
     "xarray group": (group, change_file),
     "sample table": (FRAME.assign(note="a, b").to_csv, change_file),
 }
+QUICK = ("10x folder", "BIOM 1", "h5ad", "npy")
 
 
 @pytest.fixture(autouse=True)
@@ -138,7 +141,10 @@ def end_runaways():
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "kind",
+    [kind if kind in QUICK else pytest.param(kind, marks=pytest.mark.slow) for kind in KINDS],
+)
 def test_damage_gives_data_or_one_of_our_errors(tmp_path, kind):
     write, change = KINDS[kind]
     write(original := tmp_path / "original")

@@ -125,7 +125,8 @@ def test_several_tables_keep_their_meaning_when_stored(tmp_path, layers):
     npn.convert(layers, tmp_path / "new")
     npn.convert(layers, tmp_path / "old")
     del zarr.open_array(tmp_path / "old/table").attrs["npn_tables"]  # as 0.2.0 wrote it
-    for source in (tmp_path / "new", tmp_path / "old", pickle.loads(pickle.dumps(layers))):
+    layers.to_dataset(name="X").to_zarr(tmp_path / "xarray", consolidated=False)
+    for source in [*tmp_path.iterdir(), pickle.loads(pickle.dumps(layers))]:
         assert list(tables_of(npn.read(source))) == ["rna", "protein"]
 
 

@@ -387,6 +387,7 @@ def files(tmp_path, monkeypatch):
     return ["a.csv.gz", "a.zarr", "a.parquet", "a.npy", "a.h5ad"]
 
 
+@pytest.mark.slow
 def test_workers_open_the_source_themselves(client, tmp_path, files):
     for name in files[1:]:
         np.testing.assert_array_equal(client.compute(npn.read(tmp_path / name).data).result(), A)
@@ -394,6 +395,7 @@ def test_workers_open_the_source_themselves(client, tmp_path, files):
     np.testing.assert_array_equal(npn.convert(held, tmp_path / "held.zarr"), A)
 
 
+@pytest.mark.slow
 def test_s3(s3_bucket, tmp_path, files):
     import fsspec
 

@@ -1,5 +1,6 @@
 """Sources that changed, lost chunks, declare too much, or hold values that are easily misread."""
 
+import sys
 import tracemalloc
 
 import numpy as np
@@ -10,6 +11,7 @@ import xarray as xr
 import zarr
 
 import dask_npn as npn
+from dask_npn._io.arrays import blocks
 from tests.io import writers
 
 pytestmark = pytest.mark.filterwarnings("error::dask_npn.DataWarning")
@@ -60,6 +62,30 @@ def test_a_chunk_lost_among_dense_ones(tmp_path, options, key):
     (tmp_path / key).unlink()
     with pytest.warns(npn.DataWarning, match=f"1 of the (12|6) chunks .* such as '{key}'"):
         npn.read(tmp_path)
+
+
+def test_a_lost_chunk_is_found_without_the_private_part_of_zarr(tmp_path, monkeypatch):
+    zarr.create_array(tmp_path, data=A, chunks=(10, 10))
+    (tmp_path / "c/1/2").unlink()
+    monkeypatch.setitem(sys.modules, "zarr.core.sync", None)
+    with pytest.warns(npn.DataWarning, match="1 of the 12 chunks"):
+        npn.read(tmp_path)
+
+
+def test_a_huge_blosc_chunk_that_is_cut_short(tmp_path, monkeypatch):
+    monkeypatch.setattr(blocks, "BLOCK_CELLS", 100)
+    zarr.create_array(tmp_path, data=A, chunks=A.shape, compressors=zarr.codecs.BloscCodec())
+    np.testing.assert_array_equal(npn.select_variables(tmp_path, min_observed=1), A)
+    chunk = tmp_path / "c/0/0"
+    chunk.write_bytes(chunk.read_bytes()[:-100])
+    with pytest.raises(npn.StoreError, match="cut short"):
+        npn.select_variables(tmp_path, min_observed=1)
+
+
+def test_several_markers_of_missing_values(tmp_path):
+    values = np.array([[1, -9], [-1, 2**30 + 1]], np.int32)
+    zarr.create_array(tmp_path, data=values, attributes={"missing_value": -9, "_FillValue": -1})
+    np.testing.assert_array_equal(npn.read(tmp_path), [[1, np.nan], [np.nan, 2**30 + 1]])
 
 
 def test_chunks_are_absent_from_sparse_data_for_good_reason(tmp_path):

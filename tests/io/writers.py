@@ -89,6 +89,18 @@ def biom_hdf5(path):
     return path
 
 
+def biom_2_0(path):
+    with pytest.importorskip("h5py").File(biom_hdf5(path), "r+") as file:
+        file.attrs["format-version"] = 2, 0
+        for axis, records in [
+            ("observation", [{"taxonomy": lineage} for lineage in LINEAGES]),
+            ("sample", [{"day": str(day)} for day in DAYS]),
+        ]:
+            del file[f"{axis}/metadata"]
+            file[f"{axis}/metadata"] = [json.dumps(records)]
+    return path
+
+
 def biom_json(path, dense=False):
     triples = [[int(i), int(j), int(COUNTS[i, j])] for i, j in np.argwhere(COUNTS)]
     table = {
@@ -111,6 +123,24 @@ def qza(path, kind="FeatureTable[Frequency]", name="feature-table.biom", content
         archive.writestr("0a1b/metadata.yaml", f"uuid: 0a1b\ntype: {kind}\n")
         archive.writestr("0a1b/provenance/VERSION", "QIIME 2\narchive: 5\n")
         archive.writestr(f"0a1b/data/{name}", content)
+    return path
+
+
+def h5mu(path):
+    """Five genes as "rna" and two as "protein", with the cells of the second in reverse."""
+    parts = {"rna": (slice(0, 5), slice(None)), "protein": (slice(5, 7), slice(None, None, -1))}
+    with pytest.importorskip("h5py").File(path, "w", userblock_size=512) as file:
+        file.attrs.update({"encoding-type": "MuData", "axis": 0})
+        file["obs/_index"], file["obs/day"] = texts(CELLS), DAYS
+        file["obs/rna:total"] = COUNTS[:5].sum(axis=0)
+        file["var/_index"] = texts(GENES)
+        for name, (genes, cells) in parts.items():
+            group = file.create_group(f"mod/{name}")
+            group["X"], group["layers/doubled"] = COUNTS.T[cells, genes], 2 * COUNTS.T[cells, genes]
+            group["obs/_index"], group["var/_index"] = texts(CELLS[cells]), texts(GENES[genes])
+        file["mod"].attrs["mod-order"] = list(parts)
+    with path.open("r+b") as file:
+        file.write(b"MuData (format-version=0.1.0;creator=muon;creator-version=0.3.2)")
     return path
 
 

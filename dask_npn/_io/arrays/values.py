@@ -9,6 +9,13 @@ import numpy as np
 from dask_npn._errors import InputError
 from dask_npn._messages import warn
 
+EXACT_INTEGERS = 2**53  # float64 holds every whole number up to this one
+# scikit-learn's checks look for certain words in this and the other messages here.
+_COMPLEX = (
+    "Complex data not supported: complex numbers have no order. Pass their real part or their "
+    "modulus."
+)
+
 
 class _NotANumberError(InputError, TypeError):
     """Also a TypeError, which is what NumPy and scikit-learn raise for such a cell."""
@@ -33,10 +40,7 @@ def real_dtype(dtype: Any) -> np.dtype:
     """The native integer or floating type that holds values of `dtype`."""
     dtype = np.dtype(dtype)
     if dtype.kind == "c":
-        raise InputError(
-            "Complex data not supported: complex numbers have no order. Pass their real part "
-            "or their modulus."
-        )
+        raise InputError(_COMPLEX)
     if dtype.kind == "b":
         return np.dtype(np.uint8)
     if dtype.kind in "iu":
@@ -57,9 +61,11 @@ def dtype_with_nan(dtype: Any) -> np.dtype:
 
 def merged_by_rounding(integers: np.ndarray) -> bool:
     """Whether two different whole numbers would become the same floating-point one."""
-    if integers.dtype.kind not in "iuO" or integers.dtype.itemsize < 8 or not integers.size:
+    may_be_large = integers.dtype.kind in "iuO" and integers.dtype.itemsize >= 8
+    if not may_be_large or not integers.size:
         return False
-    if max(int(integers.max()), -int(integers.min())) <= 2**53:
+    magnitude = max(int(integers.max()), -int(integers.min()))
+    if magnitude <= EXACT_INTEGERS:
         return False
     distinct = np.unique(integers)
     return bool((np.diff(distinct.astype(np.float64)) == 0).any())
@@ -86,7 +92,8 @@ def dense(block: Any) -> np.ndarray:
         if block.dtype == object:
             return from_objects(block.filled(np.nan))
         check_rounding(block.compressed())
-        return np.asarray(np.ma.filled(block.astype(dtype_with_nan(block.dtype)), np.nan))
+        floats = block.astype(dtype_with_nan(block.dtype))
+        return np.asarray(floats.filled(np.nan))
     block = np.asarray(block)
     if block.dtype == object:
         return from_objects(block)
@@ -99,8 +106,8 @@ def is_number(cell: Any) -> bool:
 
     if cell is None or cell is pd.NA:
         return True
-    real = isinstance(cell, numbers.Real | decimal.Decimal | np.bool_)
-    return real and not isinstance(cell, np.timedelta64)
+    is_real = isinstance(cell, numbers.Real | decimal.Decimal | np.bool_)
+    return is_real and not isinstance(cell, np.timedelta64)  # which NumPy counts as an integer
 
 
 def from_objects(cells: np.ndarray) -> np.ndarray:
@@ -108,14 +115,22 @@ def from_objects(cells: np.ndarray) -> np.ndarray:
     import pandas as pd
 
     one_of_each_type = {type(cell): cell for cell in cells.flat}.values()
-    if all(map(is_number, one_of_each_type)):
-        values = np.where(pd.isna(cells), np.nan, cells).astype(np.float64)
-        check_rounding(cells[np.isfinite(values) & (np.abs(values) >= 2**53)])
-        return values
-    (row, column), cell = next(item for item in np.ndenumerate(cells) if not is_number(item[1]))
-    if isinstance(cell, numbers.Complex):
-        real_dtype(complex)
-    raise _NotANumberError(
-        f"The data are not numeric: row {row}, column {column} (from 0) holds {cell!r:.60}. Each "
-        "cell of the argument must be neither a string nor another object, but a number or NaN."
-    )
+    if not all(map(is_number, one_of_each_type)):
+        _refuse_first_non_number(cells)
+    values = np.where(pd.isna(cells), np.nan, cells).astype(np.float64)
+    is_large = np.isfinite(values) & (np.abs(values) >= EXACT_INTEGERS)
+    check_rounding(cells[is_large])
+    return values
+
+
+def _refuse_first_non_number(cells: np.ndarray) -> None:
+    for (row, column), cell in np.ndenumerate(cells):
+        if is_number(cell):
+            continue
+        if isinstance(cell, numbers.Complex):
+            raise InputError(_COMPLEX)
+        raise _NotANumberError(
+            f"The data are not numeric: row {row}, column {column} (from 0) holds {cell!r:.60}. "
+            "Each cell of the argument must be neither a string nor another object, but a number "
+            "or NaN."
+        )

@@ -9,10 +9,12 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.io
+import scipy.sparse
 
 import dask_npn as npn
 from dask_npn._io.arrays import blocks
-from dask_npn._io.formats.omics import matrix_market
+from dask_npn._io.formats.omics import mtx_entries
 from tests.io import writers
 from tests.io.writers import CELLS, COUNTS, DAYS, GENES, IDS
 
@@ -33,6 +35,8 @@ FILES = {
     "BIOM 1": (writers.biom_json, BIOM),
     "BIOM 1, dense": (lambda path: writers.biom_json(path, dense=True), BIOM),
     "BIOM 2": (writers.biom_hdf5, BIOM),
+    "BIOM 2.0": (writers.biom_2_0, BIOM),
+    "MuData": (writers.h5mu, {"day": DAYS, "table": ["rna"] * 5 + ["protein"] * 2}),
     "qza": (writers.qza, BIOM),
 }
 
@@ -40,7 +44,7 @@ FILES = {
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK_CELLS", 25)
-    monkeypatch.setattr(matrix_market, "_BATCH", 8)
+    monkeypatch.setattr(mtx_entries, "_BATCH", 8)
 
 
 @pytest.mark.parametrize("name", FILES)
@@ -51,7 +55,7 @@ def test_values_names_and_annotations(tmp_path, name):
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(X)), COUNTS.T)
     assert (X["variable"].values.tolist(), X["sample"].values.tolist()) == (GENES, CELLS)
     assert {heading: X[heading].values.tolist() for heading in annotations} == annotations
-    assert npn.read(path, variables="rows").identical(X)
+    assert npn.read(path, variables="columns" if name == "MuData" else "rows").identical(X)
 
 
 @pytest.mark.parametrize("write", [writers.tenx_folder, writers.tenx_hdf5])
@@ -113,6 +117,69 @@ def test_a_damaged_matrix_market_file(tmp_path, change, message):
     (tmp_path / "matrix.mtx").write_text(change(writers.matrix_market()))
     with pytest.raises((npn.InputError, npn.StoreError), match=message):
         npn.read(tmp_path)
+
+
+@pytest.mark.parametrize("dtype", [np.uint32, np.uint64, np.int64, np.float32])
+def test_matrix_market_as_scipy_writes_it(tmp_path, dtype):
+    writers.tenx_folder(tmp_path, old=True)
+    scipy.io.mmwrite(tmp_path / "matrix.mtx", scipy.sparse.coo_array(COUNTS.astype(dtype)))
+    np.testing.assert_array_equal(npn.read(tmp_path), COUNTS.T)
+
+
+def test_entries_that_a_lenient_parser_would_cut_short(tmp_path):
+    header = "%%matrixmarket MATRIX coordinate integer general\r\n2 2 2\r\n"
+    (tmp_path / "a.mtx").write_text(header + "1 1 1e+05\r\n2 2 1.5 ")
+    X = npn.read(tmp_path / "a.mtx", variables="rows")
+    np.testing.assert_array_equal(X, [[100_000, 0], [0, 1.5]])
+    (tmp_path / "a.mtx").write_text(header + "1 1 1\n2 2 1,5\n")
+    with pytest.raises(npn.StoreError, match="1,5"):
+        npn.read(tmp_path / "a.mtx", variables="rows")
+
+
+@pytest.mark.parametrize(("prefix", "ending"), [("", ""), ("GSM1_", ".gz")])
+def test_an_atac_folder(tmp_path, prefix, ending):
+    writers.tenx_folder(tmp_path, old=True, prefix=prefix)
+    (tmp_path / f"{prefix}genes.tsv").unlink()
+    bed = "# id=run\n" + "".join(f"chr1\t{k}00\t{k}50\n" for k in range(1, 8))
+    pack = gzip.compress if ending else bytes
+    (tmp_path / f"{prefix}peaks.bed{ending}").write_bytes(pack(bed.encode()))
+    X = npn.read(tmp_path)
+    np.testing.assert_array_equal(X, COUNTS.T)
+    assert X["variable"].values.tolist() == [f"chr1:{k}00-{k}50" for k in range(1, 8)]
+    assert set(X["chromosome"].values) == {"chr1"}
+
+
+def test_a_layer_picks_a_modality_of_mudata(tmp_path):
+    path = writers.h5mu(tmp_path / "a.h5mu")
+    X = npn.read(path, layer="protein/doubled")
+    np.testing.assert_array_equal(X, 2 * COUNTS.T[::-1, 5:])
+    assert X["day"].values.tolist() == DAYS[::-1]
+    assert "rna:total" not in X.coords
+    with pytest.raises(npn.InputError, match="layer to one of 'rna', 'protein'"):
+        npn.read(path, layer="doubled")
+    with pytest.raises(npn.InputError, match=r"'rna/LAYER'.*one of 'doubled'"):
+        npn.read(path, layer="rna/counts")
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:Writing zarr v2")
+def test_mudata_in_every_form(tmp_path):
+    mudata = pytest.importorskip("mudata")
+    frame = pd.DataFrame(COUNTS.T, CELLS, GENES)
+    rna, protein = mudata.AnnData(frame.iloc[:, :5]), mudata.AnnData(frame.iloc[:, 5:])
+    rna.X = scipy.sparse.csr_matrix(rna.X)
+    held = mudata.MuData({"rna": rna, "protein": protein})
+    held.obs["day"] = DAYS
+    held.write(tmp_path / "a.h5mu")
+    held.write_zarr(tmp_path / "a.zarr")
+    backed = mudata.read_h5mu(tmp_path / "a.h5mu", backed="r")
+    for source in (held, backed, tmp_path / "a.h5mu", tmp_path / "a.zarr"):
+        X = npn.read(source)
+        np.testing.assert_array_equal(X, COUNTS.T)
+        assert X["table"].values.tolist() == ["rna"] * 5 + ["protein"] * 2
+        assert X["day"].values.tolist() == DAYS
+        np.testing.assert_array_equal(npn.read(source, layer="rna"), COUNTS.T[:, :5])
+    np.testing.assert_array_equal(npn.read(backed["protein"]), COUNTS.T[:, 5:])
+    backed.file.close()
 
 
 def test_qiime_taxonomy_and_metadata(tmp_path):

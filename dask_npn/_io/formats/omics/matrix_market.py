@@ -1,136 +1,169 @@
 """Matrix Market files, with the lists of features and barcodes that 10x puts beside them."""
 
-import io
+import itertools
 import re
-import warnings
-from typing import IO, Any
 
-import numpy as np
 import pandas as pd
-import scipy.sparse
 
-from dask_npn._errors import InputError, StoreError
-from dask_npn._io.annotations.names import decode
+from dask_npn._errors import InputError
+from dask_npn._io.formats.omics.mtx_entries import BANNER, read_entries
 from dask_npn._io.formats.omics.tenx import feature_annotations, of_one_type
+from dask_npn._io.formats.probe import Probe
 from dask_npn._io.formats.sparse import SparseInMemory
-from dask_npn._io.limits import check_declared, check_fits
 from dask_npn._io.matrix import Matrix
 from dask_npn._io.orientation import Axis
 from dask_npn._io.sources.input_file import InputFile
-from dask_npn._messages import Message, Option, listing
+from dask_npn._io.sources.text import decode
+from dask_npn._io.tables.options import TableRequest
+from dask_npn._messages import Option, compose, listing
 
-MATRIX_FILE = re.compile(r"(.*?)(?:matrix)?\.mtx(?:\.gz)?", re.IGNORECASE)
-_BATCH = 2**20  # entries
-_BYTES_PER_ENTRY = 40  # as triples, and then compressed
-_LONGEST_LINE = 2**16
-
-
-def _header(text: IO[str], origin: str) -> tuple[str, tuple[int, int], int]:
-    banner = text.readline(_LONGEST_LINE).lower().split()[1:]
-    field = banner[2] if len(banner) == 4 else ""
-    known = field in ("integer", "real", "double", "pattern")
-    if not known or banner != ["matrix", "coordinate", field, "general"]:
-        raise InputError(
-            f"{origin} is a Matrix Market file of the kind {listing([' '.join(banner)])}, and not "
-            "a general list of coordinates. Load it with scipy.io.mmread and pass the matrix."
-        )
-    line = "%"
-    while line.startswith("%") or line.isspace():
-        line = text.readline(_LONGEST_LINE)
-    if not re.fullmatch(r"\s*[0-9]{1,18}(\s+[0-9]{1,18}){2}\s*", line):
-        raise InputError(
-            f"{origin} has {listing([line.strip()])} where a Matrix Market file gives its numbers "
-            "of rows, columns and entries. Copy or write it again."
-        )
-    n, p, count = map(int, line.split())
-    check_declared((n, p), origin)
-    return field, (n, p), count
+_MATRIX_FILE = re.compile(r"(?P<stem>.*?)(?:matrix)?\.mtx(?:\.gz)?", re.IGNORECASE)
+_USUAL_NAMES = ("matrix.mtx.gz", "matrix.mtx")
+_LIST_ENDINGS = (".tsv.gz", ".tsv", ".txt.gz", ".txt")
+_FEATURE_HEADINGS = ["gene_id", "symbol", "feature_type", "chromosome", "start", "end"]
+_PEAK_HEADINGS = ["chromosome", "start", "end"]
+_PARSED_BYTES = 20  # of Python's strings and lists, for each byte of a list
 
 
-def _entries(source: InputFile, memory: int | None) -> scipy.sparse.coo_array:
-    def damaged(cause: object) -> StoreError:
-        return StoreError(f"{source.name} is damaged ({cause}). Copy or write it again.")
-
-    with source.decompressed() as (handle, _), io.TextIOWrapper(handle, "latin-1") as text:
-        field, shape, count = _header(text, source.name)
-        check_fits(_BYTES_PER_ENTRY * count, f"The {count:,} entries of {source.name}", memory)
-        layout: list[Any] = [("row", np.int32), ("column", np.int32), ("value", np.float64)]
-        layout = layout[: 2 if field == "pattern" else 3]
-        batches: list[np.ndarray] = []
-        found = 0
-        while found <= count and (not batches or len(batches[-1]) == _BATCH):
-            try:
-                with warnings.catch_warnings(action="ignore", category=UserWarning):  # no rows
-                    batches.append(np.loadtxt(text, layout, "%", ndmin=1, max_rows=_BATCH))
-            except ValueError as error:
-                raise damaged(f"after {found:,} entries: {str(error)[:120]}") from None
-            found += len(batches[-1])
-    if found != count:
-        raise damaged(f"it declares {count:,} entries and has {'more' if found > count else found}")
-    rows, columns = (np.concatenate([b[axis] for b in batches]) for axis in ("row", "column"))
-    for index, size in zip((rows, columns), shape, strict=True):
-        if count and not 1 <= index.min() <= index.max() <= size:
-            raise damaged("an entry lies outside the declared shape")
-        index -= 1
-    values = np.ones(count) if field == "pattern" else np.concatenate([b["value"] for b in batches])
-    del batches
-    if field == "integer" and (np.abs(values) < 2**30).all() and not (values % 1).any():
-        values = values.astype(np.int32)
-    return scipy.sparse.coo_array((values, (rows, columns)), shape)
+def is_mtx(probe: Probe) -> bool:
+    return _matrix_file(probe) is not None
 
 
-def _beside(source: InputFile, kinds: tuple[str, ...]) -> InputFile | None:
-    """GEO puts a prefix before 10x's names, and kallisto a stem."""
-    folder, name = source.folder_and_name()
-    stem = match[1] if (match := MATRIX_FILE.fullmatch(name)) else ""
-    prefixes = dict.fromkeys([stem, *(stem.rstrip("._-") + mark for mark in "._-" if stem)])
-    endings = (".tsv.gz", ".tsv", ".txt.gz", ".txt")
-    return folder.first_of([p + kind + e for p in prefixes for kind in kinds for e in endings])
+def _matrix_file(probe: Probe) -> InputFile | None:
+    """The source itself, or the matrix in the folder that it is."""
+    source = probe.source
+    if probe.start[: len(BANNER)].lower() == BANNER.lower().encode():
+        return source
+    if probe.listing is not None:
+        return _matrix_in(source, probe.listing)
+    # A web server cannot list a folder, and may answer for one with a page.
+    if not probe.is_file or (source.web and probe.start.startswith(b"<")):
+        return source.first_of(_USUAL_NAMES)
+    return None
 
 
-def _lines(source: InputFile) -> list[list[str]]:
-    text = decode(source.contents(20)).lstrip("\ufeff").rstrip("\r\n")
-    lines = re.split("\r\n|\r|\n", text)
-    return [[cell.strip('"') for cell in line.split("\t")] for line in lines]
+def _matrix_in(folder: InputFile, names: list[str]) -> InputFile | None:
+    if len(names) == 1 and not _MATRIX_FILE.fullmatch(names[0]):
+        folder = folder / names[0]  # Cell Ranger 2 puts the files in a folder for each genome
+        names = Probe(folder).listing or []
+    # A matrix that was unpacked beside its compressed file counts once.
+    matrices = [
+        name for name in names if _MATRIX_FILE.fullmatch(name) and f"{name}.gz" not in names
+    ]
+    if len(matrices) > 1:
+        raise InputError(f"{folder.name} has several matrices: {listing(matrices)}. Give one.")
+    return folder / matrices[0] if matrices else None
 
 
-def _features(rows: list[list[str]]) -> pd.DataFrame:
-    headings = ["gene_id", "symbol", "feature_type", "chromosome", "start", "end"]
-    width = min(len(headings), min(map(len, rows)))
-    return pd.DataFrame([row[:width] for row in rows], columns=headings[:width], dtype=object)
+def read_mtx(source: InputFile, request: TableRequest) -> Matrix:
+    return from_matrix_market(source, request.layer, request.variables, request.options.memory)
 
 
 def from_matrix_market(
     source: InputFile, layer: str | None, variables: Axis | None, memory: int | None
 ) -> Matrix:
-    lists = _beside(source, ("features", "genes")), _beside(source, ("barcodes",))
-    if variables is None and not all(lists):
+    file = _matrix_file(Probe(source)) or source
+    features = _features_beside(file)
+    barcodes = _barcodes_beside(file)
+    if variables is not None:
+        values = read_entries(file, memory)
+    elif features is not None and barcodes is not None:
+        values = read_entries(file, memory)
+        variables = _axis_of_features(values.shape, len(features), len(barcodes), file.name)
+    else:
         raise InputError(
-            Message(
-                f"{source.name} is a Matrix Market file without its features.tsv (or genes.tsv) "
-                "and barcodes.tsv. Put both beside it, with the same prefix, or say where the "
-                "variables are, as in ",
-                *(Option("variables", "rows"), "."),
+            compose(
+                "{origin} is a Matrix Market file without its features.tsv (or genes.tsv, or "
+                "peaks.bed) and barcodes.tsv. Put both beside it, with the same prefix, or say "
+                "where the variables are, as in {remedy}.",
+                origin=file.name,
+                remedy=Option("variables", "rows"),
             )
         )
-    features = _features(_lines(lists[0])) if lists[0] else pd.DataFrame()
-    barcodes = [row[0] for row in _lines(lists[1])] if lists[1] else None
-    values = _entries(source, memory)
-    if variables is None:
-        counts = len(features), len(barcodes or ())
-        if values.shape not in (counts, counts[::-1]):
-            raise InputError(
-                f"{source.name} is {values.shape[0]:,} x {values.shape[1]:,}, but the files beside "
-                f"it list {counts[0]:,} features and {counts[1]:,} barcodes. Check that they "
-                "belong together, and that the lists have no header."
-            )
-        variables = "rows" if values.shape == counts else "columns"
-    fits = len(features) == values.shape[variables == "columns"]
-    features, kept = of_one_type(features, layer if fits or not lists[0] else None, source.name)
+    in_rows = variables == "rows"
+
+    n_variables = values.shape[0] if in_rows else values.shape[1]
+    if features is None:
+        features = pd.DataFrame()
+    elif len(features) != n_variables:
+        layer = None  # the count of labels is refused later, which is the better message
+    features, kept = of_one_type(features, layer, file.name)
     if kept is not None:
-        values = values.tocsr()[kept] if variables == "rows" else values.tocsc()[:, kept]
-    names = features.get("symbol", features.get("gene_id"))
-    described = feature_annotations(features) if features.shape[1] > 1 else None
-    if variables == "rows":
-        return Matrix(SparseInMemory(values), names, barcodes, "rows", row_annotations=described)
-    return Matrix(SparseInMemory(values), barcodes, names, "columns", column_annotations=described)
+        values = values.tocsr()[kept] if in_rows else values.tocsc()[:, kept]
+
+    names = features.index if len(features.columns) else None
+    annotations = feature_annotations(features) if len(features.columns) > 1 else None
+    matrix = SparseInMemory(values)
+    if in_rows:
+        return Matrix(matrix, names, barcodes, "rows", row_annotations=annotations)
+    return Matrix(matrix, barcodes, names, "columns", column_annotations=annotations)
+
+
+def _axis_of_features(
+    shape: tuple[int, int], n_features: int, n_barcodes: int, origin: str
+) -> Axis:
+    if shape == (n_features, n_barcodes):
+        return "rows"
+    if shape == (n_barcodes, n_features):  # as kallisto writes it
+        return "columns"
+    raise InputError(
+        f"{origin} is {shape[0]:,} x {shape[1]:,}, but the files beside it list {n_features:,} "
+        f"features and {n_barcodes:,} barcodes. Check that they belong together, and that the "
+        "lists have no header."
+    )
+
+
+def _features_beside(matrix: InputFile) -> pd.DataFrame | None:
+    """The annotations of the features, indexed by their names."""
+    genes = _beside(matrix, ("features", "genes"), _LIST_ENDINGS)
+    if genes:
+        features = _table(_rows_of(genes), _FEATURE_HEADINGS)
+        return features.set_axis(features["symbol" if "symbol" in features else "gene_id"])
+    bed = _beside(matrix, ("peaks",), (".bed.gz", ".bed"))
+    if bed:
+        return _peaks(bed)
+    return None
+
+
+def _peaks(bed: InputFile) -> pd.DataFrame:
+    """Cell Ranger ATAC's peaks, named "chr1:100-600" as in its HDF5 files."""
+    rows = [row for row in _rows_of(bed) if not row[0].startswith("#")]
+    peaks = _table(rows, _PEAK_HEADINGS)
+    if list(peaks.columns) != _PEAK_HEADINGS:
+        raise InputError(
+            f"{bed.name} is not a BED file. Give each peak's chromosome, start and end, with tabs "
+            "between them."
+        )
+    names = peaks["chromosome"] + ":" + peaks["start"] + "-" + peaks["end"]
+    return peaks.set_axis(names)
+
+
+def _barcodes_beside(matrix: InputFile) -> list[str] | None:
+    barcodes = _beside(matrix, ("barcodes",), _LIST_ENDINGS)
+    return [row[0] for row in _rows_of(barcodes)] if barcodes else None
+
+
+def _beside(
+    matrix: InputFile, kinds: tuple[str, ...], endings: tuple[str, ...]
+) -> InputFile | None:
+    """The matrix's list of one of these kinds. GEO gives both a prefix, and kallisto a stem."""
+    folder, name = matrix.folder_and_name()
+    parts = _MATRIX_FILE.fullmatch(name)
+    stem = parts["stem"] if parts else ""
+    prefixes = [stem]
+    if stem:
+        prefixes += [stem.rstrip("._-") + mark for mark in "._-"]
+    candidates = itertools.product(dict.fromkeys(prefixes), kinds, endings)
+    return folder.first_of(["".join(candidate) for candidate in candidates])
+
+
+def _rows_of(source: InputFile) -> list[list[str]]:
+    text = decode(source.contents(_PARSED_BYTES)).rstrip("\r\n")
+    lines = re.split("\r\n|\r|\n", text)
+    return [[cell.strip('"') for cell in line.split("\t")] for line in lines]
+
+
+def _table(rows: list[list[str]], headings: list[str]) -> pd.DataFrame:
+    """As many of the columns as every row has."""
+    width = min([len(headings), *map(len, rows)])
+    return pd.DataFrame([row[:width] for row in rows], columns=headings[:width], dtype=object)

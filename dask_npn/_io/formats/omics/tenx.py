@@ -7,13 +7,17 @@ import pandas as pd
 
 from dask_npn._io.annotations.membership import TABLE, table_annotation
 from dask_npn._io.annotations.names import as_text
-from dask_npn._io.arrays.blocks import Opener
 from dask_npn._io.formats.layers import choose_layer, no_layer
+from dask_npn._io.formats.nodes import Container, is_array, members_of, whole_array
 from dask_npn._io.formats.sparse import PARTS, StoredSparse
-from dask_npn._io.formats.stored_columns import is_array, load_columns, members_of, whole_array
+from dask_npn._io.formats.stored_columns import load_columns
 from dask_npn._io.limits import check_declared
 from dask_npn._io.matrix import Matrix
-from dask_npn._messages import Message, Option, listing, warn
+from dask_npn._messages import Option, compose, listing, warn
+
+_MATRIX_MEMBERS = {*PARTS, "shape", "barcodes"}
+_MOST_GENOMES = 100
+_HEADINGS = {"id": "gene_id", "name": "symbol"}  # ours, for Cell Ranger's
 
 
 def of_one_type(
@@ -28,9 +32,12 @@ def of_one_type(
         return features.iloc[kept], kept
     if len(types) > 1:
         warn(
-            Message(
-                f"{origin} has features of several types, and all were read: {listing(types)}. ",
-                *(Option("layer", types[0]), " reads one type."),
+            compose(
+                "{origin} has features of several types, and all were read: {types}. {remedy} "
+                "reads one type.",
+                origin=origin,
+                types=listing(types),
+                remedy=Option("layer", types[0]),
             )
         )
     return features, None
@@ -44,39 +51,59 @@ def feature_annotations(features: pd.DataFrame) -> dict[str, Any]:
     return columns
 
 
-def matrix_groups(root: Any) -> list[str]:
+def is_tenx(root: Any) -> bool:
+    return bool(_matrix_groups(root))
+
+
+def _matrix_groups(root: Any) -> list[str]:
     """Cell Ranger 3 and later write the group "matrix"; before, there was one for each genome."""
-    groups = {name: root.get(name) for name in members_of(root)[:100]}
-    needed = {*PARTS, "shape", "barcodes"}
-    return [name for name, group in groups.items() if needed <= {*members_of(group)}]
+    names = members_of(root)[:_MOST_GENOMES]
+    return [name for name in names if _MATRIX_MEMBERS.issubset(members_of(root.get(name)))]
 
 
-def from_tenx(opener: Opener, root: Any, layer: str | None, origin: str) -> Matrix:
-    genomes = matrix_groups(root)
-    if genomes == ["matrix"] and "features" in root["matrix"]:
-        key, members = "matrix", root["matrix/features"]
-        renamed = {"id": "gene_id", "name": "symbol"}
-        keys = {
-            renamed.get(name, name): f"matrix/features/{name}"
-            for name in sorted(members_of(members), key=lambda name: name not in renamed)
-            if not name.startswith("_") and is_array(members[name])
-        }
+def from_tenx(container: Container, layer: str | None) -> Matrix:
+    """The layer is a type of feature, or a genome in a file of Cell Ranger 2."""
+    root, _, origin = container
+    groups = _matrix_groups(root)
+    if groups == ["matrix"] and "features" in root["matrix"]:
+        key = "matrix"
+        feature_type = layer
+        feature_keys = _feature_keys(root["matrix/features"])
     else:
-        key, layer = choose_layer(layer, genomes, origin), None
-        keys = {"gene_id": f"{key}/genes", "symbol": f"{key}/gene_names"}
-    group = root[key]
-    check_declared(shape := tuple(map(int, whole_array(group["shape"], 2, origin))), origin)
-    # These decide names and rows, so they may be neither lazy nor left out.
-    essential = {
-        name: as_text(whole_array(root[keys[name]], shape[0], origin))
-        for name in ("gene_id", "symbol", "feature_type")
-        if name == "symbol" or name in keys
-    }
-    others = {name: place for name, place in keys.items() if name not in essential}
-    features = pd.DataFrame(essential | load_columns(opener, root, others, shape[0]))
-    features, kept = of_one_type(features, layer, origin)
-    values = StoredSparse(opener, key, group, shape, False, origin, kept)
-    barcodes = whole_array(group["barcodes"], shape[1], origin)
+        key = choose_layer(layer, groups, origin)
+        feature_type = None
+        feature_keys = {"gene_id": f"{key}/genes", "symbol": f"{key}/gene_names"}
+
+    shape = tuple(map(int, whole_array(root[key]["shape"], 2, origin)))
+    check_declared(shape, origin)
+    n_features, n_barcodes = shape
+    features = _features(container, feature_keys, n_features)
+    features, kept = of_one_type(features, feature_type, origin)
     return Matrix(
-        values, features["symbol"], barcodes, "rows", row_annotations=feature_annotations(features)
+        StoredSparse(container, key, shape, by_rows=False, kept=kept),
+        rows=features["symbol"],
+        columns=whole_array(root[key]["barcodes"], n_barcodes, origin),
+        variables="rows",
+        row_annotations=feature_annotations(features),
     )
+
+
+def _feature_keys(group: Any) -> dict[str, str]:
+    """Where each annotation of the features is, by heading."""
+    return {
+        _HEADINGS.get(name, name): f"matrix/features/{name}"
+        for name in members_of(group)
+        if not name.startswith("_") and is_array(group[name])
+    }
+
+
+def _features(container: Container, keys: dict[str, str], length: int) -> pd.DataFrame:
+    root, _, origin = container
+    # These decide the names and the rows, so they may be neither lazy nor left out.
+    essential = {
+        heading: as_text(whole_array(root[keys[heading]], length, origin))
+        for heading in ("gene_id", "symbol", "feature_type")
+        if heading in keys or heading == "symbol"
+    }
+    others = {heading: key for heading, key in keys.items() if heading not in essential}
+    return pd.DataFrame(essential | load_columns(container, others, length))
