@@ -59,6 +59,7 @@ plugins:
       handlers:
         python:
           options:
+            extensions: [.ci/inherited_docstrings.py]
             docstring_style: numpy
             docstring_section_style: list
             heading_level: 3

@@ -1,4 +1,4 @@
-"""The errors and warnings that the library raises."""
+"""The errors and warnings that the library raises. Pickles name this file, so it never moves."""
 
 
 class InputError(ValueError):
@@ -22,4 +22,4 @@ class DataWarning(UserWarning):
 
 
 class FitWarning(UserWarning):
-    """Some columns were flagged, the graph is empty, or alpha is at the edge of its grid."""
+    """The result needs a second look, as when columns were flagged or the graph is empty."""

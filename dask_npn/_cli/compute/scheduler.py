@@ -76,7 +76,8 @@ def _full_address(address: str, security: Security) -> str:
         raise InputError(f"{address} is not an address such as {scheme}://HOST:8786.") from None
     if security.require_encryption and not address.startswith(("tls://", "wss://")):
         raise InputError(f"{address} is not encrypted. With TLS, the address starts with tls://.")
-    if address.startswith("tls://") and not (security.tls_ca_file and security.tls_client_cert):
+    tls = security.get_tls_config_for_role("client")
+    if address.startswith("tls://") and not (tls["ca_file"] and tls["cert"]):
         raise InputError(f"{address} needs --tls-ca-file, --tls-cert and --tls-key.")
     return address
 

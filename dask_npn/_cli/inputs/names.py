@@ -16,9 +16,9 @@ _LISTS_OF_ANNOTATIONS = ("covariates", "traits")
 _LISTS_OF_VARIABLES = ("targets", "predictors")
 
 
-def name_lists(options: Options, data: xr.DataArray) -> dict[str, list[str]]:
+def name_lists(options: Options, data: xr.DataArray) -> Options:
     """The options that are lists of names, with their commas and files spelled out."""
-    lists = {}
+    lists: Options = {}
     for key in _LISTS_OF_ANNOTATIONS:
         if options.get(key):
             lists[key] = names_in(options[key], annotation_names(data, "sample"))
