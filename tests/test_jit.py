@@ -2,12 +2,16 @@
 
 import errno
 import importlib.util
+import logging
 import sys
+from collections import namedtuple
 from pathlib import Path
 
 import numba
 import pytest
 from numba.core.codegen import JITCPUCodegen
+
+from dask_npn._jit import cache, notice
 
 SOURCE = """
 import os
@@ -22,6 +26,10 @@ def helper(x):
 @jit
 def kernel(x):
     return {} * helper(x)
+
+@jit
+def width(box):
+    return box.width
 """
 
 
@@ -81,3 +89,53 @@ def test_a_full_folder_only_costs_time(load, tmp_path, monkeypatch, caplog):
     assert [run(load(3)), run(load(3))] == [(6, False), (6, False)]
     assert caplog.text.count("NUMBA_CACHE_DIR") == 1
     assert {file.suffix for file in tmp_path.glob("cache/*/*")} == {".nbc"}
+
+
+def test_a_named_tuple_whose_fields_moved_is_compiled_again(load, monkeypatch):
+    for fields in ("width height", "height width"):
+        box = namedtuple("Box", fields, module="kernels")
+        module = load()
+        module.Box = box
+        assert module.width(box(width=3, height=4)) == 3
+
+
+@pytest.mark.parametrize("gone", ["a module", "a function"])
+def test_numbas_own_cache_takes_over_when_an_internal_is_gone(gone, load, tmp_path, monkeypatch):
+    if gone == "a module":
+        monkeypatch.setitem(sys.modules, "dask_npn._jit.cache", None)
+    else:
+        monkeypatch.setattr(cache, "llvmlite", object())
+    assert [run(load()), run(load())] == [(4, False), (4, True)]
+    assert list(tmp_path.rglob("*kernel-*.nbi"))  # Numba's index
+
+
+@pytest.fixture
+def unannounced(monkeypatch, caplog):
+    """As in a new process, whose log has not been configured."""
+    monkeypatch.setattr(notice._ANNOUNCER, "has_announced", False)
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    caplog.set_level(logging.NOTSET, "dask_npn")
+
+
+@pytest.mark.usefixtures("unannounced")
+@pytest.mark.parametrize("place", ["terminal", "notebook"])
+def test_a_person_is_told_once_of_compiling_and_never_of_loading(place, load, monkeypatch, capsys):
+    if place == "terminal":
+        monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    else:
+        monkeypatch.setitem(sys.modules, "ipykernel", object())
+    run(load())
+    assert capsys.readouterr().err.count("Compiling") == 1
+
+    notice._ANNOUNCER.has_announced = False
+    assert run(load()) == (4, True)
+    assert numba.njit(lambda: 1)()  # the user's own function
+    assert capsys.readouterr().err == ""
+
+
+@pytest.mark.usefixtures("unannounced")
+def test_compiling_is_logged_where_nobody_watches(load, capsys, caplog):
+    with caplog.at_level(logging.INFO):
+        run(load())
+    assert caplog.text.count("Compiling") == 1
+    assert capsys.readouterr().err == ""
