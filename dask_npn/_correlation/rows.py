@@ -3,26 +3,46 @@
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
 import numpy as np
 
+_CACHED_CELLS = 2**17  # about as many values as stay in a processor's cache
+
 
 def spans(total: int, step: int, first: int = 0) -> list[slice]:
-    """Consecutive slices of `step` items, the last of which may be shorter."""
+    """Consecutive slices of `step` items from `first` to `total`. The last may be shorter."""
     return [slice(start, min(start + step, total)) for start in range(first, total, step)]
 
 
-def distinct_parts(rows: np.ndarray, step: int) -> Iterator[tuple[np.ndarray, ...]]:
-    """The distinct rows, `step` at a time: the indices served, the rows, and each one's place."""
-    distinct, place = np.unique(rows, return_inverse=True)
+def for_kernels(array: np.ndarray, dtype: Any = None) -> np.ndarray:
+    """The array as contiguous, aligned and writable, copied only if it is not.
+
+    An array from the network may be none of these, and Numba compiles anew for each such kind.
+    """
+    return np.require(array, dtype, ["C", "A", "W"])
+
+
+class Part(NamedTuple):
+    """Some of a list of wanted rows: `wanted[requests[i]]` is `rows[place[i]]`."""
+
+    requests: np.ndarray
+    rows: np.ndarray
+    place: np.ndarray
+
+
+def distinct_parts(wanted: np.ndarray, step: int) -> Iterator[Part]:
+    """The distinct row numbers among `wanted`, `step` at a time."""
+    distinct, place = np.unique(wanted, return_inverse=True)
     for span in spans(len(distinct), step):
-        served = np.flatnonzero((place >= span.start) & (place < span.stop))
-        yield served, distinct[span], place[served] - span.start
+        requests = np.flatnonzero((place >= span.start) & (place < span.stop))
+        yield Part(requests, distinct[span], place[requests] - span.start)
 
 
 class Rows(ABC):
+    """A matrix whose rows can be fetched by number."""
+
     shape: tuple[int, int]
     step: int  # how many rows it is comfortable to hold at once
 
@@ -31,38 +51,41 @@ class Rows(ABC):
         """The given rows, which are distinct and in rising order."""
 
     def read(self, span: slice) -> np.ndarray:
+        """Consecutive rows."""
         return self.take(np.arange(span.start, span.stop))
 
     def take_part(self, rows: np.ndarray, columns: slice) -> np.ndarray:
+        """Some columns of the given rows."""
         return self.take(rows)[:, columns]
 
     def gather(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """An array that holds the given rows, and where each of them is in it."""
+        """An array that holds the given rows, which may repeat, and the place of each in it."""
         distinct, place = np.unique(rows, return_inverse=True)
         return self.take(distinct), place
 
-    def gather_in_parts(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
-        """Like `gather` in bounded memory. Each part starts with the indices that it serves."""
-        for served, distinct, place in distinct_parts(rows, self.step):
-            yield served, self.take(distinct), place
+    def gather_in_parts(self, rows: np.ndarray) -> Iterator[Part]:
+        """Like `gather`, in bounded memory."""
+        for requests, distinct, place in distinct_parts(rows, self.step):
+            yield Part(requests, self.take(distinct), place)
 
 
-_HERE: "WeakValueDictionary[str, MemoryRows]" = WeakValueDictionary()
+_IN_THIS_PROCESS: "WeakValueDictionary[str, MemoryRows]" = WeakValueDictionary()
 
 
 def _arrived(array: np.ndarray, token: str) -> "MemoryRows":
-    """Rows that reach a worker again, inside another value, are kept there once."""
-    return _HERE.get(token) or MemoryRows(array, token)
+    """Unpickle rows. Those that reach a worker again, inside another value, are kept there once."""
+    return _IN_THIS_PROCESS.get(token) or MemoryRows(array, token)
 
 
 class MemoryRows(Rows):
+    """An array in memory. `token` tells its copies in other processes from other arrays."""
+
     def __init__(self, array: np.ndarray, token: str = "") -> None:
-        # An array from the network may be read-only or unaligned, which Numba compiles anew for.
-        self.array = np.require(array, requirements=["C", "A", "W"])
+        self.array = for_kernels(array)
         self.shape = (array.shape[0], array.shape[1])
-        self.step = max(1, 2**17 // array.shape[1])
+        self.step = max(1, _CACHED_CELLS // array.shape[1])
         self.token = token or uuid.uuid4().hex
-        _HERE[self.token] = self
+        _IN_THIS_PROCESS[self.token] = self
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _arrived, (self.array, self.token)
@@ -82,15 +105,17 @@ class MemoryRows(Rows):
     def gather(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return self.array, rows.astype(np.int64, copy=False)
 
-    def gather_in_parts(self, rows: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
-        yield np.arange(len(rows)), *self.gather(rows)
+    def gather_in_parts(self, rows: np.ndarray) -> Iterator[Part]:
+        array, place = self.gather(rows)
+        yield Part(np.arange(len(rows)), array, place)
 
 
 class SideBySide(Rows):
     """Matrices of equal height, as the columns of one."""
 
     def __init__(self, parts: Sequence[Rows], step: int) -> None:
-        self.parts, self.step = parts, step
+        self.parts = parts
+        self.step = step
         self.shape = (parts[0].shape[0], sum(part.shape[1] for part in parts))
 
     def take(self, rows: np.ndarray) -> np.ndarray:
@@ -101,8 +126,9 @@ class Transposed(Rows):
     """The columns of an array in memory."""
 
     def __init__(self, rows: MemoryRows) -> None:
-        self.rows, self.shape = rows, (rows.shape[1], rows.shape[0])
-        self.step = max(1, 2**17 // self.shape[1])
+        self.rows = rows
+        self.shape = (rows.shape[1], rows.shape[0])
+        self.step = max(1, _CACHED_CELLS // self.shape[1])
 
     def take(self, rows: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(self.rows.array[:, rows].T)

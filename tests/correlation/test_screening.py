@@ -14,7 +14,8 @@ from dask_npn._correlation.screening import integer_kernel, integer_screen
 from dask_npn._correlation.screening.integer_kernel import INSTRUCTIONS
 from dask_npn._correlation.screening.integer_screen import IntegerScreen, passes_self_test
 from dask_npn._correlation.screening.rounding import Rounded
-from dask_npn._correlation.screening.screen import FloatScreen, Probes
+from dask_npn._correlation.screening.float_screen import FloatScreen
+from dask_npn._correlation.screening.screen import Probes
 from dask_npn._correlation.screening.screens import Screens
 from tests.correlation.hard_data import KERNELS, hard_table, scores_of
 
@@ -50,17 +51,17 @@ def screen_for(request, monkeypatch):
     return make
 
 
-def assert_screens(screen_for, rows, count, variables, levels, own_levels=None):
+def assert_screens(screen_for, rows, count, variables, levels, variable_levels=None):
     rows = np.ascontiguousarray(rows, np.float32)
     scale = 1 / np.linalg.norm(rows.astype(float), axis=1)
     units = rows * scale[:, None]
     exact = np.abs(units[:count] @ units.T)
     found = np.zeros(exact.shape, int)
     probes = Probes(rows[:count], scale[:count])
-    for hits in screen_for(rows, scale).hits(probes, variables, levels, own_levels):
+    for hits in screen_for(rows, scale).hits(probes, variables, levels, variable_levels):
         assert (np.abs(hits.size - exact[hits.probe, hits.variable]) <= hits.margin).all()
         np.add.at(found, (hits.probe, hits.variable), 1)
-    level = np.minimum(levels[:, None], np.inf if own_levels is None else own_levels)
+    level = np.minimum(levels[:, None], np.inf if variable_levels is None else variable_levels)
     wanted = np.isin(np.arange(len(rows)), variables)
     assert found.max() == 1
     assert found[(exact >= level) & wanted].all()
@@ -73,11 +74,11 @@ def assert_screens(screen_for, rows, count, variables, levels, own_levels=None):
 def test_no_pair_is_missed_and_margins_hold(screen_for, n, count, share):
     rng = np.random.default_rng(n)
     variables = np.flatnonzero(rng.random(900) < share)
-    levels, own_levels = rng.uniform(-0.1, 0.9, count), rng.uniform(0.2, 1, 900)
+    levels, variable_levels = rng.uniform(-0.1, 0.9, count), rng.uniform(0.2, 1, 900)
     found, exact = assert_screens(
-        screen_for, hard_table(n, 900).T + 0.01, count, variables, levels, own_levels
+        screen_for, hard_table(n, 900).T + 0.01, count, variables, levels, variable_levels
     )
-    far_below = exact < np.minimum(levels[:, None], own_levels) - 0.1
+    far_below = exact < np.minimum(levels[:, None], variable_levels) - 0.1
     assert found[far_below].sum() <= 0.02 * far_below.sum()
 
 
@@ -128,8 +129,9 @@ def test_every_kernel_compiles_for_its_processor(name, processor, wanted):
 @pytest.mark.parametrize("fault", ["wrong sums", "does not compile"])
 def test_a_kernel_that_fails_its_self_test_gives_way_to_float32(fault, monkeypatch, caplog):
     def faulty(name):
-        def find(codes, *rest):
-            return real(name)(np.roll(codes, 1, axis=1), *rest)
+        def find(variables, *rest):
+            shifted = variables._replace(codes=np.roll(variables.codes, 1, axis=1))
+            return real(name)(shifted, *rest)
 
         return find if fault == "wrong sums" else None
 

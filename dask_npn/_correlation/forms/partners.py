@@ -3,15 +3,21 @@
 Half of Z'Z gives them all. Outside the lists of its members, |(R v)_j| <= sum |v_l| rest_l. Where
 that is within the bound, only a few j on those lists need a product, in place of all p.
 
-An entry of a list is 32 bits: a size, rounded up, above the partner's position. 0 is no entry.
+The lists are made in three steps. `thresholds` guesses from a sample which level fills each list.
+`band` screens a band of rows of Z'Z for the pairs above those levels. `PartnerLists` gathers them.
+
+An entry of a list is 32 bits: a size, rounded up to a whole number of *quanta*, above the partner's
+position. Entries therefore sort by size, and 0 is no entry.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dask_npn._correlation.forms.sieve import HitSieve
+from dask_npn._correlation.rows import for_kernels
 from dask_npn._correlation.screening.screens import Screens
+from dask_npn._correlation.screening.strong_pairs import SizedPairs
 from dask_npn._jit import jit
 from dask_npn._jit.prefetch import prefetch
 from dask_npn._solvers.matrix import Query, Vectors
@@ -20,9 +26,10 @@ from dask_npn._solvers.sets import WorkingSets
 Array = np.ndarray
 
 MOST_VARIABLES = 2**24  # leaves 8 bits for a size
-_RANK = 24  # in the sample; the length of a list then varies by a fifth
-_SURPLUS = 1.1
+_RANK = 24  # of a level in the sample; the length of a list then varies by a fifth
+_SURPLUS = 1.1  # of the pairs above a level, over the room in a list
 _PAIR_COST = 24  # of a product taken alone, against one in a screen's tile
+_PAIRS_AHEAD = 16
 
 
 def _position_bits(n_variables: int) -> int:
@@ -30,90 +37,142 @@ def _position_bits(n_variables: int) -> int:
 
 
 def _quantum(n_variables: int) -> float:
+    """The unit of an entry's size, at which the bits beside the position reach just past 1."""
     return 1.01 / (2 ** (32 - _position_bits(n_variables)) - 2)
 
 
 def thresholds(screens: Screens, width: int, variables: Array) -> Array:
-    """For each variable, the product that about `width` others reach, judged from a sample."""
-    scores, count = screens.scores, len(variables)
-    usable = np.flatnonzero(scores.scale > 0)
-    size = min(len(usable), round(_RANK * len(usable) / (_SURPLUS * width)))
-    sample = np.sort(np.random.default_rng(0).choice(usable, size, replace=False))
-    alone = WorkingSets.around(variables, variables[:0], variables[:0])
-    limit = np.full(count, min(_RANK, width))
-    none = Vectors(np.empty(0), variables[:0], np.zeros(count + 1, np.int64))
-    query = Query(none, np.full(count, np.inf), limit, np.arange(count), alone)
-    sieve = HitSieve(query, np.ones(count), np.zeros(count), floor=np.zeros(count))
+    """For each variable, the product that about `width` others reach, judged from a sample.
+
+    The sample is so large that this is the variable's `_RANK`-th largest product in it.
+    """
+    usable = np.flatnonzero(screens.scores.scale > 0)
+    sample_size = min(len(usable), round(_RANK * len(usable) / (_SURPLUS * width)))
+    sample = np.sort(np.random.default_rng(0).choice(usable, sample_size, replace=False))
+
+    sieve = _largest_products(variables, min(_RANK, width))
     for hits in screens.fastest.hits(screens.probes(variables), sample, sieve.levels):
         sieve.take(hits._replace(size=hits.size + hits.margin / 2))  # about as `band` sees them
-    return np.maximum(sieve.sizes[:, 0], 0).astype(np.float32)
+    smallest_kept = sieve.sizes[:, 0]
+    return np.maximum(smallest_kept, 0).astype(np.float32)
+
+
+def _largest_products(variables: Array, limit: int) -> HitSieve:
+    """A sieve with no bound, which keeps each variable's `limit` largest products with others."""
+    count = len(variables)
+    nobody = variables[:0]
+    query = Query(
+        vectors=Vectors(np.empty(0), nobody, np.zeros(count + 1, np.int64)),
+        bound=np.full(count, np.inf),
+        limit=np.full(count, limit),
+        owner=np.arange(count),
+        sets=WorkingSets.around(variables, nobody, nobody),
+    )
+    return HitSieve(query, gain=np.ones(count), margin=np.zeros(count), floor=np.zeros(count))
 
 
 def band(screens: Screens, levels: Array, most: int, variables: Array) -> dict[str, Array]:
-    """The pairs of `variables` and later ones that reach either one's level.
+    """The pairs of `variables` and later ones that reach either one's level, of shape (p,).
 
-    To keep their number below `most`, all levels are raised by `lift`.
+    Returns each pair's `row`, which is a place in `variables`, and its `entry`. To keep their
+    number below `most`, all levels have been raised by `lift`.
     """
-    scores, p = screens.scores, screens.scores.n_variables
-    probes, lift = screens.probes(variables), 0.0
-    own, others = levels[variables].astype(np.float64), levels.astype(np.float64)
-    parts = [(np.empty(0, np.uint16), np.empty(0, np.int32), np.empty(0, np.float32))]
-    count, usable = 0, np.flatnonzero(scores.scale > 0)
+    screen = screens.fastest
+    probes = screens.probes(variables)
+    usable = np.flatnonzero(screens.scores.scale > 0)
+    probe_levels = levels[variables].astype(np.float64)
+    variable_levels = levels.astype(np.float64)
 
-    def excess(row: Array, partner: Array, size: Array) -> Array:
-        return size - np.minimum(own.take(row), others.take(partner))
+    def above_level(pairs: SizedPairs) -> Array:
+        lower = np.minimum(probe_levels.take(pairs.probe), variable_levels.take(pairs.variable))
+        return pairs.size - lower
 
-    for rough in screens.fastest.hits(probes, usable[usable >= variables[0]], own, others):
-        hits = screens.fastest.refined(probes, rough)
-        row, partner, size = hits.probe, hits.variable, hits.size + hits.margin
-        kept = (excess(row, partner, size) > 0) & (variables.take(row) <= partner)
-        parts.append((row[kept].astype(np.uint16), partner[kept], size[kept]))
-        count += len(parts[-1][0])
-        if count > most:
-            step = float(np.median(np.concatenate([excess(*part)[::16] for part in parts]))) + 1e-6
-            lift, own[:], others[:] = lift + step, own + step, others + step
-            parts = [tuple(item[excess(*part) > 0] for item in part) for part in parts]  # type: ignore[misc]
-            count = sum(len(part[0]) for part in parts)
+    found = [SizedPairs(np.empty(0, np.uint16), np.empty(0, np.int32), np.empty(0, np.float32))]
+    count = 0
+    lift = 0.0
+    for rough in screen.hits(probes, usable[usable >= variables[0]], probe_levels, variable_levels):
+        hits = screen.refined(probes, rough)
+        pairs = SizedPairs(hits.probe, hits.variable, hits.size + hits.margin)
+        is_upper = variables.take(pairs.probe) <= pairs.variable
+        pairs = pairs.subset(is_upper & (above_level(pairs) > 0))
+        found.append(pairs._replace(probe=pairs.probe.astype(np.uint16)))
+        count += len(pairs.size)
 
-    def entries(partner: Array, size: Array) -> Array:
-        steps = (np.minimum(size, 1.0) / np.float64(_quantum(p))).astype(np.uint32) + 1
-        return steps << _position_bits(p) | partner.astype(np.uint32)
+        if count > most:  # raise the levels, in place for the screen to see, to drop half the pairs
+            some_excesses = np.concatenate([above_level(part)[::16] for part in found])
+            rise = float(np.median(some_excesses)) + 1e-6
+            lift += rise
+            probe_levels += rise
+            variable_levels += rise
+            found = [part.subset(above_level(part) > 0) for part in found]
+            count = sum(len(part.size) for part in found)
 
     return {
-        "row": np.concatenate([part[0] for part in parts]),
-        "entry": np.concatenate([entries(*part[1:]) for part in parts]),
+        "row": np.concatenate([part.probe for part in found]),
+        "entry": np.concatenate([_entries(part, screens.scores.n_variables) for part in found]),
         "lift": np.array(lift),
     }
+
+
+def _entries(pairs: SizedPairs, n_variables: int) -> Array:
+    quantum = np.float64(_quantum(n_variables))
+    quanta = (np.minimum(pairs.size, 1.0) / quantum).astype(np.uint32) + 1
+    return quanta << _position_bits(n_variables) | pairs.variable.astype(np.uint32)
 
 
 class PartnerLists:
     """Gathers the bands, in any order, and keeps each variable's `width` largest entries."""
 
     def __init__(self, levels: Array, width: int) -> None:
-        self.levels, self.lift = levels, np.zeros(len(levels))
-        self.entries = np.zeros((len(levels), width), np.uint32)
-        self.offered = np.zeros(len(levels), np.int32)
+        p = len(levels)
+        self.levels = levels
+        self.lift = np.zeros(p)  # the most that any band raised each level by
+        self.entries = np.zeros((p, width), np.uint32)
+        self.offered = np.zeros(p, np.int32)  # how many entries each list was offered
 
     def add(self, variables: Array, row: Array, entry: Array, lift: Array) -> None:
-        bits = _position_bits(len(self.levels))
-        floor = (self.levels / np.float64(_quantum(len(self.levels)))).astype(np.uint32)
-        _offer_pairs(variables, row, entry, bits, floor, self.entries, self.offered)
-        np.maximum(self.lift[variables[0] :], lift, out=self.lift[variables[0] :])
+        """Take in what `band` returned for the variables."""
+        p = len(self.levels)
+        floor = (self.levels / np.float64(_quantum(p))).astype(np.uint32)
+        _offer_pairs(variables, row, entry, _position_bits(p), floor, self.entries, self.offered)
+        lift_of_later = self.lift[variables[0] :]
+        np.maximum(lift_of_later, lift, out=lift_of_later)
 
     def finished(self) -> "Partners":
+        """A product that is on no list was below the level, or was pushed out of a full list."""
         p, width = self.entries.shape
         self.entries.sort(axis=1)
         weakest = (self.entries[:, 0] >> _position_bits(p)) * _quantum(p)
-        rest = np.maximum(self.levels + self.lift, np.where(self.offered > width, weakest, 0))
+        largest_pushed_out = np.where(self.offered > width, weakest, 0)
+        rest = np.maximum(self.levels + self.lift, largest_pushed_out)
         return Partners(self.entries, rest + 1e-6)
 
 
+class Suspects(NamedTuple):
+    """Pairs (v, j) for which |(R v)_j| may pass the bound."""
+
+    vector: Array
+    variable: Array
+    is_complete: Array  # for each v, whether no other j can; if not, these j are the likeliest
+
+
+class _Lists(NamedTuple):
+    entries: Array
+    rest: Array
+    position_bits: int
+    quantum: float
+
+
 class Partners:
+    """The lists of all variables.
+
+    `entries`, shape (p, width), rise along a row. `rest`, shape (p,), bounds each variable's
+    products with those that are not on its list.
+    """
+
     def __init__(self, entries: Array, rest: Array) -> None:
-        """Entries rise along a row. `rest` bounds the products that are not in a list."""
-        self.entries, self.rest = (
-            np.require(a, requirements=["C", "A", "W"]) for a in (entries, rest)
-        )
+        self.entries = for_kernels(entries)
+        self.rest = for_kernels(rest)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Partners, (self.entries, self.rest)
@@ -121,63 +180,91 @@ class Partners:
     def __sizeof__(self) -> int:
         return self.entries.nbytes
 
-    def suspects(self, vectors: Vectors, bound: Array, counts: Array) -> tuple[Array, ...]:
-        """(vector, j) pairs, and for each vector whether they hold all j that can pass its bound.
-
-        If not, they are the likeliest. The bound is for sum |v_l| |z_l' z_j|, of unit vectors.
-        """
+    def suspects(self, vectors: Vectors, bound: Array, candidates: Array) -> Suspects:
+        """The j, among a mask of `candidates`, for which sum_l |v_l| |z_l' z_j| may pass `bound`."""
         p = len(self.rest)
-        most = min(max(p // _PAIR_COST, 16), 2**11)
-        pairs, complete = np.empty((2, len(bound) * most), np.int32), np.empty(len(bound), bool)
-        count = _suspects(
-            vectors.indptr, vectors.indices, np.abs(vectors.data),
-            bound, counts, self.entries, self.rest, _position_bits(p), _quantum(p), most,
-            np.zeros(p), np.empty(p, np.int32), pairs, complete,
-        )  # fmt: skip
-        return pairs[0, :count], pairs[1, :count], complete
+        most = min(max(p // _PAIR_COST, 16), 2**11)  # for one vector
+        lists = _Lists(self.entries, self.rest, _position_bits(p), _quantum(p))
+        out = Suspects(
+            vector=np.empty(len(bound) * most, np.int32),
+            variable=np.empty(len(bound) * most, np.int32),
+            is_complete=np.empty(len(bound), bool),
+        )
+        excess = np.zeros(p)
+        seen = np.empty(p, np.int32)
+        count = _find_suspects(vectors, bound, candidates, lists, most, excess, seen, out)
+        return Suspects(out.vector[:count], out.variable[:count], out.is_complete)
 
 
 @jit
-def _suspects(
-    start: Array, members: Array, weights: Array, bound: Array, counts: Array,
-    entries: Array, rest: Array, bits: int, quantum: float, most: int,
-    excess: Array, seen: Array, pairs: Array, complete: Array,
-) -> int:  # fmt: skip
-    count, width = 0, entries.shape[1]
+def _find_suspects(
+    vectors: Vectors,
+    bound: Array,
+    candidates: Array,
+    lists: _Lists,
+    most: int,
+    excess: Array,
+    seen: Array,
+    out: Suspects,
+) -> int:
+    """List at most `most` suspects of each vector v, and return the number of all.
+
+    With base = sum_l |v_l| rest_l, and any cut >= 0,
+
+        sum_l |v_l| |z_l' z_j| <= base + cut |v|_1 + excess_j,
+        excess_j = sum_l |v_l| max(|z_l' z_j| - rest_l - cut, 0),
+
+    and the excess needs only the tops of the members' lists. Half of the room between base and the
+    bound goes to the cut, so j is a suspect if its excess passes the other half. Where there is no
+    room, the tops of the lists give the likeliest j.
+
+    `excess`, which is zero before and after, and `seen` are scratch arrays of shape (p,).
+    """
+    values, members, start = vectors
+    entries, rest, position_bits, quantum = lists
+    out_vector, out_variable, is_complete = out
+    width = entries.shape[1]
+    position_mask = (1 << position_bits) - 1
+    count = 0
     for v in range(len(bound)):
-        first, last = start[v], start[v + 1]
-        least = norm = 0.0
-        for e in range(first, last):
-            least += weights[e] * rest[members[e]]
-            norm += weights[e]
-        complete[v] = least < bound[v]
-        # Half of the room below the bound goes to cutting the lists short.
-        cut = (bound[v] - least) / (2 * norm) if complete[v] else 0.0
-        slack = (bound[v] - least) / 2 if complete[v] else 0.0
+        base = l1_norm = 0.0
+        for e in range(start[v], start[v + 1]):
+            base += abs(values[e]) * rest[members[e]]
+            l1_norm += abs(values[e])
+        has_room = base < bound[v]
+        cut = (bound[v] - base) / (2 * l1_norm) if has_room else 0.0
+        allowed_excess = (bound[v] - base) / 2 if has_room else 0.0
+
         n_seen = 0
-        for e in range(first, last):
-            member, floor = members[e], rest[members[e]] + cut
-            depth = width if complete[v] else min(width, int(most / 4 * weights[e] / norm) + 1)
+        for e in range(start[v], start[v + 1]):
+            member = members[e]
+            weight = abs(values[e])
+            floor = rest[member] + cut
+            depth = width if has_room else min(width, int(most / 4 * weight / l1_norm) + 1)
             for place in range(width - 1, width - 1 - depth, -1):
                 entry = np.int64(entries[member, place])
-                above, j = (entry >> bits) * quantum - floor, entry & ((1 << bits) - 1)
-                if above <= 0 or weights[e] == 0:
+                above_floor = (entry >> position_bits) * quantum - floor
+                if above_floor <= 0 or weight == 0:
                     break
+                j = entry & position_mask
                 if excess[j] == 0:
                     seen[n_seen] = j
                     n_seen += 1
-                excess[j] += weights[e] * above + 1e-300
-        taken = 0
+                excess[j] += weight * above_floor + 1e-300  # not 0, even if the product underflows
+
+        is_complete[v] = has_room
+        n_listed = 0
         for index in range(n_seen):
             j = seen[index]
-            if excess[j] > slack and counts[j]:
-                if taken == most:
-                    complete[v] = False
+            if excess[j] > allowed_excess and candidates[j]:
+                if n_listed == most:
+                    is_complete[v] = False
                 else:
-                    pairs[0, count + taken], pairs[1, count + taken] = v, j
-                    taken += 1
+                    out_vector[count + n_listed] = v
+                    out_variable[count + n_listed] = j
+                    n_listed += 1
             excess[j] = 0.0
-        count += taken
+        count += n_listed
     return count
 
 
@@ -186,29 +273,34 @@ def _offer_pairs(
     variables: Array,
     row: Array,
     entry: Array,
-    bits: int,
+    position_bits: int,
     floor: Array,
     lists: Array,
     offered: Array,
 ) -> None:
+    """Offer each pair of a band to the lists of both its variables, if it is above their floors.
+
+    `floor`, shape (p,), is in quanta. `lists` has shape (p, width), and `offered` (p,).
+    """
+    position_mask = (1 << position_bits) - 1
     for pair in range(len(row)):
-        soon = np.int64(entry[min(pair + 16, len(row) - 1)] & ((1 << bits) - 1))
-        prefetch(lists.ctypes.data + 4 * (soon * lists.shape[1] + offered[soon]))
-        size, one, other = (
-            entry[pair] >> bits,
-            variables[row[pair]],
-            entry[pair] & ((1 << bits) - 1),
-        )
-        for _ in range(1 if one == other else 2):
-            if size > floor[one]:
-                _offer(lists, offered, one, size << bits | other)
-            one, other = other, one
+        upcoming = np.int64(entry[min(pair + _PAIRS_AHEAD, len(row) - 1)] & position_mask)
+        prefetch(lists.ctypes.data + 4 * (upcoming * lists.shape[1] + offered[upcoming]))
+
+        quanta = entry[pair] >> position_bits
+        owner = variables[row[pair]]
+        partner = entry[pair] & position_mask
+        for _ in range(1 if owner == partner else 2):
+            if quanta > floor[owner]:
+                _offer(lists, offered, owner, quanta << position_bits | partner)
+            owner, partner = partner, owner
 
 
 @jit
 def _offer(lists: Array, offered: Array, owner: int, entry: int) -> None:
     """A list fills in the order of arrival, and once full is a heap with the weakest first."""
-    width, count = lists.shape[1], offered[owner]
+    width = lists.shape[1]
+    count = offered[owner]
     offered[owner] += 1
     if count < width:
         lists[owner, count] = entry
@@ -222,11 +314,12 @@ def _offer(lists: Array, offered: Array, owner: int, entry: int) -> None:
 
 @jit
 def _sink(lists: Array, owner: int, place: int, entry: int) -> None:
+    """Put the entry at `place` in the heap lists[owner], and let it sink below any weaker ones."""
     width = lists.shape[1]
     while 2 * place + 1 < width:
         child = 2 * place + 1
         if child + 1 < width:
-            child += lists[owner, child + 1] < lists[owner, child]
+            child += 1 if lists[owner, child + 1] < lists[owner, child] else 0
         if lists[owner, child] >= entry:
             break
         lists[owner, place] = lists[owner, child]

@@ -1,4 +1,10 @@
-"""The worst offenders among the entries of R v, for many v, kept while R v goes by."""
+"""The worst offenders among the entries of R v, for m vectors v, kept while R v goes by.
+
+An *offender* is a variable j outside v's working set whose |(R v)_j| passes the bound, or comes
+close. A *culprit* is one that is known to pass it.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,26 +16,61 @@ Array = np.ndarray
 
 # A constraint this near its bound tends to break in the next round, so it is named now.
 _NEAR = 0.8
-_RUN = 64
+_RUN = 64  # entries that are tested at once
+
+
+class _Offenders(NamedTuple):
+    """The largest |(R v)_j| so far. Each row is a heap, with its smallest entry first."""
+
+    names: Array  # (m, largest limit): the variables j, or -1
+    sizes: Array  # aligned with `names`; -inf where there is none
+    limit: Array  # (m,): the length of each heap
+    floor: Array  # (m,): smaller sizes are of no interest
+
+
+class _Excluded(NamedTuple):
+    """Vector v leaves out members[start[c] : start[c + 1]], for its working set c = owner[v]."""
+
+    owner: Array
+    start: Array
+    members: Array
+
+
+class _Estimate(NamedTuple):
+    """|(R v)_j| is within `margin` of `gain` times a screen's product. All have shape (m,)."""
+
+    gain: Array
+    margin: Array
+    bound: Array
 
 
 class _Sieve:
-    def __init__(self, query: Query) -> None:
-        self.query, self.floor = query, _NEAR * query.bound
-        self.names = np.full((len(query.bound), query.limit.max()), -1)  # a min-heap per vector
-        self.sizes = np.full(self.names.shape, -np.inf)
+    def __init__(self, query: Query, floor: Array | None = None) -> None:
+        self.query = query
+        shape = (len(query.bound), query.limit.max())
+        self.names = np.full(shape, -1)
+        self.sizes = np.full(shape, -np.inf)
+        floor = near_bound(query) if floor is None else floor
+        self._offenders = _Offenders(self.names, self.sizes, query.limit, floor)
+        self._excluded = _Excluded(query.owner, query.sets.start, query.sets.members)
+
+
+def near_bound(query: Query) -> Array:
+    """The size from which an entry of R v is worth naming, for each v."""
+    return _NEAR * query.bound
+
+
+def mask_of(counts: Array) -> Array:
+    """1 for the variables that count, and NaN, which passes no test, for the others."""
+    return np.where(counts, 1.0, np.nan)
 
 
 class RowSieve(_Sieve):
-    """Sifts whole and exact rows."""
+    """Sifts whole rows R v."""
 
-    def take(self, rows: Array, first: int, factor: Array) -> None:
-        """Overwrites `rows`. `factor` is 1, or NaN for the variables that do not count."""
-        query = self.query
-        _sift_rows(
-            rows, first, factor, query.limit, query.owner, query.sets.start, query.sets.members,
-            self.floor, self.names, self.sizes,
-        )  # fmt: skip
+    def take(self, rows: Array, first: int, mask: Array) -> None:
+        """Sift, and overwrite, the rows of the vectors from `first` on. See `mask_of`."""
+        _sift_rows(rows, first, mask, self._excluded, self._offenders)
 
     def result(self) -> tuple[Array, Array]:
         """Which vectors break their bound, and the variables that do or come close."""
@@ -45,65 +86,57 @@ class HitSieve(_Sieve):
     def __init__(
         self, query: Query, gain: Array, margin: Array, floor: Array | None = None
     ) -> None:
-        super().__init__(query)
-        self.gain, self.margin = gain, margin
-        self.floor = self.floor if floor is None else floor
-        self.culprit = np.full(len(gain), -1)  # a variable that is known to break the bound
+        super().__init__(query, floor)
+        self._estimate = _Estimate(gain, margin, query.bound)
+        self.culprit = np.full(len(gain), -1)
         self.levels = np.empty(len(gain))
-        self.doubtful: list[Array] = []  # (vector, variable) pairs that are too close to call
+        self._doubtful: list[Array] = []  # (vector, variable) pairs that are too close to call
         self.n_doubtful = 0
-        self._set_levels()
+        _set_levels(self._estimate, self._offenders, self.culprit, self.levels)
 
     def take(self, hits: Hits) -> None:
-        query, doubtful = self.query, np.empty((len(hits.size), 2), np.int32)
+        """Sift the hits, and raise the levels."""
+        doubtful = np.empty((len(hits.size), 2), np.int32)
         count = _sift_hits(
-            *hits, self.gain, self.margin, query.bound, query.limit, query.owner, query.sets.start,
-            query.sets.members, self.floor, self.names, self.sizes, self.culprit, doubtful,
-        )  # fmt: skip
+            hits, self._estimate, self._excluded, self._offenders, self.culprit, doubtful
+        )
         if count:
-            self.doubtful.append(doubtful[:count].copy())
+            self._doubtful.append(doubtful[:count].copy())
             self.n_doubtful += count
-        self._set_levels()
+        _set_levels(self._estimate, self._offenders, self.culprit, self.levels)
 
     def pop_doubtful(self) -> Array:
         """The pairs that still matter. The caller sets `culprit` for those that break a bound."""
-        pairs = np.concatenate([np.empty((0, 2), np.int32), *self.doubtful])
-        self.doubtful, self.n_doubtful = [], 0
+        pairs = np.concatenate([np.empty((0, 2), np.int32), *self._doubtful])
+        self._doubtful = []
+        self.n_doubtful = 0
         return pairs[self.culprit[pairs[:, 0]] < 0]
 
-    def _set_levels(self) -> None:
-        _levels(
-            self.floor,
-            self.sizes,
-            self.culprit,
-            self.query.bound,
-            self.margin,
-            self.gain,
-            self.levels,
-        )
-
     def result(self) -> tuple[Array, Array]:
+        """Which vectors break their bound, and the variables that do or come close."""
         # Rough values can rank a culprit below others that break nothing.
         is_named = (self.names == self.culprit[:, None]).any(axis=1)
-        hidden = np.where(is_named, -1, self.culprit)
-        return self.culprit >= 0, np.column_stack([hidden, self.names])
+        unnamed_culprit = np.where(is_named, -1, self.culprit)
+        return self.culprit >= 0, np.column_stack([unnamed_culprit, self.names])
 
 
 @jit
 def _sift_rows(
-    rows: Array, vector: int, factor: Array, limit: Array, owner: Array, set_start: Array,
-    members: Array, floor: Array, names: Array, sizes: Array,
-) -> None:  # fmt: skip
-    width = rows.shape[1]
+    rows: Array, first_vector: int, mask: Array, excluded: _Excluded, offenders: _Offenders
+) -> None:
+    """Offer each |rows[i, j] mask[j]| to the heap of vector first_vector + i. Shapes: (k, p), (p,)."""
+    owner, set_start, members = excluded
+    names, sizes, limit, floor = offenders
+    p = rows.shape[1]
     for row in range(len(rows)):
-        v = vector + row
+        v = first_vector + row
         for member in range(set_start[owner[v]], set_start[owner[v] + 1]):
             rows[row, members[member]] = np.nan
         first = 0
-        while first < width:
-            first = _next_run(rows, row, factor, first, max(floor[v], sizes[v, 0]))
-            for j in range(first, min(first + _RUN, width)):
-                size = abs(rows[row, j] * factor[j])
+        while first < p:
+            first = _next_run(rows, row, mask, first, max(floor[v], sizes[v, 0]))
+            for j in range(first, min(first + _RUN, p)):
+                size = abs(rows[row, j] * mask[j])
                 if size > max(floor[v], sizes[v, 0]):
                     _replace_smallest(sizes, names, v, limit[v], size, j)
             first += _RUN
@@ -111,27 +144,44 @@ def _sift_rows(
 
 @jit
 def _sift_hits(
-    probe: Array, variable: Array, products: Array, errors: Array, gain: Array, margin: Array,
-    bound: Array, limit: Array, owner: Array, set_start: Array, members: Array, floor: Array,
-    names: Array, sizes: Array, culprit: Array, doubtful: Array,
-) -> int:  # fmt: skip
+    hits: Hits,
+    estimate: _Estimate,
+    excluded: _Excluded,
+    offenders: _Offenders,
+    culprit: Array,
+    doubtful: Array,
+) -> int:
+    """Judge each hit (v, j), whose |(R v)_j| lies within `error` of `size`.
+
+    If size - error > bound, j is a culprit. If only size + error > bound, the pair is listed in
+    `doubtful`, shape (hits, 2). Returns the number of those.
+    """
+    probe, variable, products, product_margins = hits
+    gain, margin, bound = estimate
+    owner, set_start, members = excluded
+    names, sizes, limit, floor = offenders
     count = 0
     for hit in range(len(probe)):
-        v, j = probe[hit], variable[hit]
-        size, error = gain[v] * products[hit], gain[v] * errors[hit] + margin[v]
+        v = probe[hit]
+        j = variable[hit]
+        size = gain[v] * products[hit]
+        error = gain[v] * product_margins[hit] + margin[v]
         is_large = size > max(floor[v], sizes[v, 0])
         is_suspect = culprit[v] < 0 and size + error > bound[v]
         if not (is_large or is_suspect):
             continue
+
         is_member = False
         for member in range(set_start[owner[v]], set_start[owner[v] + 1]):
             is_member |= members[np.uint64(member)] == j
         if is_member:
             continue
-        if size - error > bound[v] and (is_suspect or is_large):
+
+        if size - error > bound[v]:
             culprit[v] = j
         elif is_suspect:
-            doubtful[count, 0], doubtful[count, 1] = v, j
+            doubtful[count, 0] = v
+            doubtful[count, 1] = j
             count += 1
         if is_large:
             _replace_smallest(sizes, names, v, limit[v], size, j)
@@ -139,22 +189,25 @@ def _sift_hits(
 
 
 @jit
-def _levels(
-    floor: Array, sizes: Array, culprit: Array, bound: Array, margin: Array, gain: Array, out: Array
-) -> None:
-    for v in range(len(out)):
-        suspect = bound[v] - margin[v] if culprit[v] < 0 else np.inf
-        out[v] = min(max(min(max(floor[v], sizes[v, 0]), suspect) / gain[v], -1.0), 2.0)
+def _set_levels(estimate: _Estimate, offenders: _Offenders, culprit: Array, levels: Array) -> None:
+    """levels[v] is the least product that could enter v's heap, or give v its first culprit."""
+    gain, margin, bound = estimate
+    _, sizes, _, floor = offenders
+    for v in range(len(levels)):
+        enters_heap = max(floor[v], sizes[v, 0])
+        may_break_bound = bound[v] - margin[v] if culprit[v] < 0 else np.inf
+        level = min(enters_heap, may_break_bound) / gain[v]
+        levels[v] = min(max(level, -1.0), 2.0)  # products lie in [0, 1]; this fits in float32
 
 
 @jit_simd
-def _next_run(tile: Array, row: int, factor: Array, first: int, level: float) -> int:
-    """Where the next run with an entry that reaches `level` starts, or else the last, short one."""
-    while first + _RUN <= tile.shape[1]:
+def _next_run(rows: Array, row: int, mask: Array, first: int, level: float) -> int:
+    """Where the next run with some |rows[row, j] mask[j]| >= level starts, or the last, short one."""
+    while first + _RUN <= rows.shape[1]:
         found = False
-        for j in range(_RUN):
-            at = np.uint64(first + j)  # unsigned indices let this vectorize
-            found |= abs(tile[np.uint64(row), at] * factor[at]) >= level
+        for offset in range(_RUN):
+            j = np.uint64(first + offset)  # unsigned indices let this vectorize
+            found |= abs(rows[np.uint64(row), j] * mask[j]) >= level
         if found:
             break
         first += _RUN
@@ -165,6 +218,7 @@ def _next_run(tile: Array, row: int, factor: Array, first: int, level: float) ->
 def _replace_smallest(
     sizes: Array, names: Array, v: int, length: int, size: float, name: int
 ) -> None:
+    """Put (size, name) at the root of the heap sizes[v, :length], and let it sink to its place."""
     place = 0
     while 2 * place + 1 < length:
         child = 2 * place + 1
@@ -172,24 +226,8 @@ def _replace_smallest(
             child += 1
         if sizes[v, child] >= size:
             break
-        sizes[v, place], names[v, place] = sizes[v, child], names[v, child]
+        sizes[v, place] = sizes[v, child]
+        names[v, place] = names[v, child]
         place = child
-    sizes[v, place], names[v, place] = size, name
-
-
-@jit_simd
-def accumulate(sums: Array, target: Array, values: Array, rows: Array, place: Array) -> None:
-    """sums[target[e]] += values[e] * rows[place[e]] for every e. Equal targets are adjacent."""
-    e = 0
-    while e < len(target):
-        total, a, row_a = sums[target[e]], values[e], rows[place[e]]
-        if e + 3 < len(target) and target[e + 3] == target[e]:
-            b, c, d = values[e + 1], values[e + 2], values[e + 3]
-            row_b, row_c, row_d = rows[place[e + 1]], rows[place[e + 2]], rows[place[e + 3]]
-            for j in range(len(total)):
-                total[j] += a * row_a[j] + b * row_b[j] + c * row_c[j] + d * row_d[j]
-            e += 4
-        else:
-            for j in range(len(total)):
-                total[j] += a * row_a[j]
-            e += 1
+    sizes[v, place] = size
+    names[v, place] = name

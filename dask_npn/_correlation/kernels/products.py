@@ -1,5 +1,8 @@
 """Entries of R from inner products, for complete data.
 
+With operands z and scales s = 1 / |z|, rho_ij = s_i s_j z_i' z_j. The entry R_ij is rho_ij or, with
+`sine`, 2 sin(pi rho_ij / 6).
+
 Products of ranks are sums of integers and so exact in float64 up to 300,000 samples. Every
 form of R then applies the one sine here, and gets the same entries to the last bit.
 """
@@ -9,145 +12,196 @@ import math
 import numpy as np
 
 from dask_npn._correlation.kernels import sparse_products
+from dask_npn._correlation.kernels.blocks import Gathered, SetBlocks
 from dask_npn._jit import jit, jit_simd
+from dask_npn._solvers.matrix import Vectors
 
 Array = np.ndarray
 
-# |2 sin(pi rho / 6) - SLOPE rho| <= DEVIATION for every rho in [-1, 1].
-SLOPE, DEVIATION = 1.0118, 0.0119
-STEEPEST = math.pi / 3  # and |2 sin(pi rho / 6)| <= STEEPEST |rho|
+# For every rho in [-1, 1], |2 sin(pi rho / 6) - SLOPE rho| <= DEVIATION,
+# and |2 sin(pi rho / 6)| <= STEEPEST |rho|.
+SLOPE = 1.0118
+DEVIATION = 0.0119
+STEEPEST = math.pi / 3
 
-_SAMPLES = 4096
+_SAMPLES_PER_RUN = 4096
 _FEW_ROWS = 64
-_SERIES = tuple(
+# The Taylor coefficients of 2 sin(pi rho / 6), from that of rho^13 down to that of rho.
+_SINE_SERIES = tuple(
     2 * (-1) ** k * (math.pi / 6) ** (2 * k + 1) / math.factorial(2 * k + 1)
     for k in reversed(range(7))
 )
 
 
-def inner(a: Array, b: Array, sums_to_zero: bool = False) -> Array:
-    """a @ b.T in float64. Tall data is converted a few samples at a time.
+def undo_sine(entry: float) -> float:
+    """The rho for which 2 sin(pi rho / 6) is `entry`."""
+    return 6 / math.pi * math.asin(entry / 2)
 
-    If the rows of b sum to zero exactly, a few sparse rows of a need only their own samples.
+
+def inner(a: Array, b: Array, sums_to_zero: bool = False) -> Array:
+    """a @ b.T in float64, for blocks of shape (k, n) and (m, n).
+
+    If each row of b sums to zero exactly, a constant can be taken off each row of a. A few sparse
+    rows of a then need only the samples in which they exceed their lowest value.
     """
+    n = a.shape[1]
     if sums_to_zero and len(a) <= _FEW_ROWS:
         excess = a - a.min(axis=1, keepdims=True).astype(np.float64)
-        if 16 * len(own := np.flatnonzero(excess.any(axis=0))) < a.shape[1]:
-            return excess[:, own] @ b[:, own].T
+        samples = np.flatnonzero(excess.any(axis=0))
+        if 16 * len(samples) < n:
+            return excess[:, samples] @ b[:, samples].T
     if sparse_products.pays(a, b):
         return sparse_products.inner(a, b)
 
-    def part(first: int) -> Array:
-        left = a[:, first : first + _SAMPLES].astype(np.float64, copy=False)
-        right = left if a is b else b[:, first : first + _SAMPLES].astype(np.float64, copy=False)
+    def product_from(first: int) -> Array:
+        """Tall data are converted to float64 a run of samples at a time."""
+        run = slice(first, first + _SAMPLES_PER_RUN)
+        left = a[:, run].astype(np.float64, copy=False)
+        right = left if a is b else b[:, run].astype(np.float64, copy=False)
         return left @ right.T
 
-    total = part(0)
-    for first in range(_SAMPLES, a.shape[1], _SAMPLES):
-        total += part(first)
+    total = product_from(0)
+    for first in range(_SAMPLES_PER_RUN, n, _SAMPLES_PER_RUN):
+        total += product_from(first)
     return total
 
 
 @jit
 def _entry(product: float, scale: float, sine: bool) -> float:
+    """rho = product * scale, or else 2 sin(pi rho / 6), kept within [-1, 1]."""
     rho = product * scale
     if sine:
         # The Taylor series is exact to rounding on this range and, unlike sin, vectorizes.
-        c, s = _SERIES, rho * rho
-        rho *= (((((c[0] * s + c[1]) * s + c[2]) * s + c[3]) * s + c[4]) * s + c[5]) * s + c[6]
-    return 1.0 if rho > 1.0 else -1.0 if rho < -1.0 else rho
+        c = _SINE_SERIES
+        x = rho * rho
+        rho *= (((((c[0] * x + c[1]) * x + c[2]) * x + c[3]) * x + c[4]) * x + c[5]) * x + c[6]
+    if rho > 1.0:
+        return 1.0
+    if rho < -1.0:
+        return -1.0
+    return rho
 
 
 @jit
 def finish(products: Array, row_scale: Array, column_scale: Array, sine: bool) -> None:
-    """Turn a block of inner products into correlations, in place."""
+    """Turn inner products of shape (k, m) into entries of R, in place."""
     for i in range(products.shape[0]):
-        line, scale = products[i], row_scale[i]
-        if sine:
-            for j in range(len(line)):
-                line[j] = _entry(line[j], scale * column_scale[j], True)
+        row = products[i]
+        scale = row_scale[i]
+        if sine:  # with the test outside them, the loops vectorize
+            for j in range(len(row)):
+                row[j] = _entry(row[j], scale * column_scale[j], True)
         else:
-            for j in range(len(line)):
-                line[j] = _entry(line[j], scale * column_scale[j], False)
+            for j in range(len(row)):
+                row[j] = _entry(row[j], scale * column_scale[j], False)
 
 
 @jit
-def multiply_blocks(
-    start: Array, known: Array, block_start: Array, blocks: Array, operands: Array, place: Array
-) -> None:
-    """The unknown products of a run of working sets, whose i-th member is `operands[place[i]]`."""
+def multiply_blocks(sets: SetBlocks, members: Gathered) -> None:
+    """Write z_i' z_j below the diagonal of each set's block, in the rows that are not known."""
+    start, _, known, block_start, blocks = sets
+    operands, place = members
     for c in range(len(known)):
-        first, size = start[c] - start[0], start[c + 1] - start[c]
-        G = blocks[block_start[c] : block_start[c + 1]].reshape(size, size)
+        size = start[c + 1] - start[c]
+        block = blocks[block_start[c] : block_start[c + 1]].reshape(size, size)
         for i in range(known[c], size, 2):
-            k = min(i + 1, size - 1)
-            for j in range(0, k, 2):
-                _four(operands, place[first:], i, k, j, j + 1, G)
+            next_i = min(i + 1, size - 1)
+            for j in range(0, next_i, 2):
+                _two_by_two(operands, place[start[c] :], i, next_i, j, j + 1, block)
 
 
 @jit
-def finish_blocks(
-    start: Array, known: Array, block_start: Array, blocks: Array, scale: Array, sine: bool
-) -> None:
-    """Turn the new products below the diagonals into entries on both sides."""
+def finish_blocks(sets: SetBlocks, scale: Array, sine: bool) -> None:
+    """Turn the new products below the diagonals into entries of R on both sides.
+
+    `scale` is aligned with the sets' members.
+    """
+    start, _, known, block_start, blocks = sets
     for c in range(len(known)):
-        first, size = start[c], start[c + 1] - start[c]
-        G = blocks[block_start[c] : block_start[c + 1]].reshape(size, size)
+        first = start[c]
+        size = start[c + 1] - first
+        block = blocks[block_start[c] : block_start[c + 1]].reshape(size, size)
         for i in range(known[c], size):
-            G[i, i] = 1.0
+            block[i, i] = 1.0
             for j in range(i):
-                G[i, j] = G[j, i] = _entry(G[i, j], scale[first + i] * scale[first + j], sine)
+                entry = _entry(block[i, j], scale[first + i] * scale[first + j], sine)
+                block[i, j] = entry
+                block[j, i] = entry
 
 
 @jit_simd
-def _four(operands: Array, place: Array, i: int, k: int, j: int, m: int, G: Array) -> None:
-    """Rows i and k by rows j and m, which loads and converts each value half as often."""
-    a, b, c, d = (
-        np.uint64(place[i]),
-        np.uint64(place[k]),
-        np.uint64(place[j]),
-        np.uint64(place[m]),
-    )
-    ac = ad = bc = bd = 0.0
+def _two_by_two(
+    operands: Array, place: Array, i0: int, i1: int, j0: int, j1: int, block: Array
+) -> None:
+    """block[i, j] = z_i' z_j for two i and two j, which loads each value half as often."""
+    row_i0 = np.uint64(place[i0])
+    row_i1 = np.uint64(place[i1])
+    row_j0 = np.uint64(place[j0])
+    row_j1 = np.uint64(place[j1])
+    sum00 = sum01 = sum10 = sum11 = 0.0
     for s in range(operands.shape[1]):
-        x, y = np.float64(operands[a, s]), np.float64(operands[b, s])
-        u, v = np.float64(operands[c, s]), np.float64(operands[d, s])
-        ac, ad, bc, bd = ac + x * u, ad + x * v, bc + y * u, bd + y * v
-    G[i, j], G[i, m], G[k, j], G[k, m] = ac, ad, bc, bd
+        x0 = np.float64(operands[row_i0, s])
+        x1 = np.float64(operands[row_i1, s])
+        y0 = np.float64(operands[row_j0, s])
+        y1 = np.float64(operands[row_j1, s])
+        sum00 += x0 * y0
+        sum01 += x0 * y1
+        sum10 += x1 * y0
+        sum11 += x1 * y1
+    block[i0, j0] = sum00
+    block[i0, j1] = sum01
+    block[i1, j0] = sum10
+    block[i1, j1] = sum11
 
 
 @jit
-def entries(
-    operands: Array, place: Array, others: Array, other_place: Array, scale: Array, sine: bool
-) -> Array:
-    """R for single pairs, each with the product of its two scales."""
-    out = np.empty(len(place))
-    for pair in range(len(place)):
-        product = _dot(operands[place[pair]], others[other_place[pair]])
+def entries(left: Gathered, right: Gathered, scale: Array, sine: bool) -> Array:
+    """R_ij for m single pairs of a left and a right variable. `scale`, shape (m,), is s_i s_j."""
+    left_operands, left_place = left
+    right_operands, right_place = right
+    out = np.empty(len(left_place))
+    for pair in range(len(left_place)):
+        product = _dot(left_operands[left_place[pair]], right_operands[right_place[pair]])
         out[pair] = _entry(product, scale[pair], sine)
     return out
 
 
 @jit
 def settle(
-    doubtful: Array, others: Array, other_place: Array, scale: Array, sine: bool,
-    start: Array, variables: Array, values: Array, operands: Array, place: Array,
-    bound: Array, culprit: Array,
-) -> None:  # fmt: skip
-    """Compute (R v)_j exactly for (v, j) pairs, and record who breaks a bound."""
-    for pair in range(len(doubtful)):
-        v, j = doubtful[pair, 0], doubtful[pair, 1]
-        if culprit[v] < 0:
-            total = 0.0
-            for e in range(start[v], start[v + 1]):
-                product = _dot(operands[place[e]], others[other_place[pair]])
-                total += values[e] * _entry(product, scale[variables[e]] * scale[j], sine)
-            if abs(total) > bound[v]:
-                culprit[v] = j
+    pairs: Array,
+    candidates: Gathered,
+    vectors: Vectors,
+    members: Gathered,
+    scale: Array,
+    sine: bool,
+    bound: Array,
+    culprit: Array,
+) -> None:
+    """Set culprit[v] = j for the first pair with |(R v)_j| = |sum_l v_l R_lj| > bound[v].
+
+    `pairs`, shape (m, 2), holds (v, j), and `candidates` has the operands of each j. `members` has
+    those of each entry of `vectors`. `scale` has shape (p,). A vector with a culprit is skipped.
+    """
+    values, variables, start = vectors
+    member_operands, member_place = members
+    candidate_operands, candidate_place = candidates
+    for pair in range(len(pairs)):
+        v = pairs[pair, 0]
+        j = pairs[pair, 1]
+        if culprit[v] >= 0:
+            continue
+        total = 0.0
+        for e in range(start[v], start[v + 1]):
+            member = member_operands[member_place[e]]
+            product = _dot(member, candidate_operands[candidate_place[pair]])
+            total += values[e] * _entry(product, scale[variables[e]] * scale[j], sine)
+        if abs(total) > bound[v]:
+            culprit[v] = j
 
 
 @jit_simd
 def _dot(left: Array, right: Array) -> float:
+    """sum_s left_s right_s in float64, for two vectors of shape (n,)."""
     total = 0.0
     for s in range(len(left)):
         total += np.float64(left[s]) * np.float64(right[s])

@@ -5,10 +5,13 @@ import numpy as np
 from dask_npn._correlation.kernels import latent, products
 from dask_npn._correlation.kernels.pairwise import pairwise_pearson
 from dask_npn._correlation.measures.base import Measure
+from dask_npn._correlation.measures.facts import row_norms
 from dask_npn._correlation.ranks.normal_means import normal_means
 
 
 class Latent(Measure):
+    """The correlation of the normal variables that would give the scores their correlation."""
+
     name = "latent"
     is_gram = False
     transforms = True
@@ -21,15 +24,18 @@ class Latent(Measure):
 
         An entry's noise is 1 / (w_i w_j sqrt(n)), so one alpha suits the weighted matrix.
         """
-        inverse = facts["scale"] * np.sqrt(facts["observed"])
-        return np.divide(1, inverse, out=np.ones(len(facts)), where=inverse > 0)
+        inverse_spread = facts["scale"] * np.sqrt(facts["observed"])
+        return np.divide(1, inverse_spread, out=np.ones(len(facts)), where=inverse_spread > 0)
 
     def correlate(self, a: np.ndarray, b: np.ndarray) -> np.ndarray:
         if self.has_gaps:
             block = pairwise_pearson(a, b)
         else:
-            norms = (np.sqrt(np.einsum("is,is->i", x, x, dtype=np.float64)) for x in (a, b))
-            block = products.inner(a, b) / np.maximum(np.outer(*norms), 1e-300)
+            norms = np.outer(row_norms(a), row_norms(b))
+            block = products.inner(a, b) / np.maximum(norms, 1e-300)
+
+        symmetric = a is b
         left = latent.expansions(a)
-        latent.invert(block, left, left if a is b else latent.expansions(b), a.shape[1], a is b)
+        right = left if symmetric else latent.expansions(b)
+        latent.invert(block, left, right, a.shape[1], symmetric)
         return block

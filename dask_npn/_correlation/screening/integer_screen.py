@@ -2,14 +2,22 @@
 
 import functools
 import logging
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from dask_npn._correlation.screening import integer_kernel
-from dask_npn._correlation.screening.integer_kernel import INSTRUCTIONS, OFFSET, ROWS
-from dask_npn._correlation.screening.rounding import Rounded
-from dask_npn._correlation.screening.screen import FloatScreen, Hits, Probes, Screen, growing_spans
+from dask_npn._correlation.screening.float_screen import FloatScreen
+from dask_npn._correlation.screening.integer_kernel import (
+    INSTRUCTIONS,
+    OFFSET,
+    ROWS,
+    ProbeBytes,
+    VariableBytes,
+)
+from dask_npn._correlation.screening.rounding import LARGEST_CODE, Rounded
+from dask_npn._correlation.screening.screen import HitBuffer, Hits, Probes, Screen, growing_spans
 from dask_npn._jit import jit
 
 Array = np.ndarray
@@ -19,92 +27,128 @@ logger = logging.getLogger(__name__)
 KERNELS = ("auto", *INSTRUCTIONS, FloatScreen.name)
 
 _CACHED_BYTES = 2**17  # of variables, against which all probes pass
-_CALL_CELLS = 2**22
+_MOST_CACHED_TILES = 64
+_CELLS_PER_CALL = 2**22
+_SPARE_HITS = 2**15
+_TEST_LEVEL = 0.1
 
 
 def kernel_here(wanted: str) -> str:
     """The wanted kernel if this processor has it, and otherwise the fastest that it has."""
-    found = [*integer_kernel.available(), FloatScreen.name]
-    return wanted if wanted in found else found[0]
-
-
-@functools.cache
-def passes_self_test(name: str) -> bool:
-    """Whether the kernel agrees here with exact arithmetic, also on sums that nearly overflow."""
-    n, p = 203, 2 * INSTRUCTIONS[name].width + 5
-    rows = np.random.default_rng(0).standard_normal((p, n)).astype(np.float32)
-    rows[0], rows[1], rows[2, 8:], rows[3] = 1, -1, 0, np.sign(rows[3])
-    probes = Probes(rows, 1 / np.linalg.norm(rows.astype(np.float64), axis=1))
-    table = Rounded.blank(p, n)
-    table.put(0, *probes, 127, INSTRUCTIONS[name].run)
-    found = np.zeros((p, p))
-    try:
-        screen = IntegerScreen(table, name)
-        for hits in screen.hits(probes, np.arange(p), np.full(p, 0.1)):
-            found[hits.probe, hits.variable] = hits.size
-    except Exception as error:  # LLVM and Numba have no common class of error
-        logger.warning("The %s kernel does not compile (%s); float32 takes its place", name, error)
-        return False
-    own = screen.rounded(probes)
-    sums = (own.codes.astype(np.int64) - OFFSET) @ (table.codes.astype(np.int64) - OFFSET).T
-    exact = np.abs(sums * np.outer(own.step, table.step))
-    reach = exact + np.add.outer(own.error, table.error) - 0.1
-    if (np.abs(found - exact * (reach >= 0)) < 1e-6)[np.abs(reach) > 1e-6].all():
-        return True
-    logger.warning("The %s kernel gives wrong sums here; float32 takes its place", name)
-    return False
+    usable = [*integer_kernel.available(), FloatScreen.name]
+    return wanted if wanted in usable else usable[0]
 
 
 class IntegerScreen(Screen):
+    """`table` holds all variables, rounded for the instruction `name`."""
+
     def __init__(self, table: Rounded, name: str) -> None:
-        """`table` holds all variables, rounded for this instruction."""
-        self.table, self.name, self.instruction = table, name, INSTRUCTIONS[name]
+        self.table = table
+        self.name = name
+        self.instruction = INSTRUCTIONS[name]
 
     def rounded(self, probes: Probes) -> Rounded:
+        """The probes as bytes."""
         rounded = Rounded.blank(*probes.rows.shape)
-        rounded.put(0, *probes, self.instruction.largest, self.instruction.run)
+        rounded.put(0, probes.rows, probes.scale, self.instruction.largest, self.instruction.run)
         return rounded
 
     def refined(self, probes: Probes, hits: Hits) -> Hits:
         return self.table.hits(probes, hits.probe, hits.variable)
 
     def hits(
-        self, probes: Probes, variables: Array, levels: Array, own_levels: Array | None = None
+        self, probes: Probes, variables: Array, levels: Array, variable_levels: Array | None = None
     ) -> Iterator[Hits]:
-        table, width, count = self.table, self.instruction.width, len(levels)
-        own_levels = np.empty(0) if own_levels is None else own_levels
-        own, find = self.rounded(probes), integer_kernel.kernel(self.name)
-        panels, starts = own.panels(self.instruction)
-        padded = np.full((3, len(panels) * width), np.nan, np.float32)
-        padded[:2, :count] = own.step, own.error
-        by_panel = padded.reshape(3, -1, width).transpose(1, 0, 2)
-        height = ROWS * min(max(_CACHED_BYTES // (ROWS * table.codes.shape[1]), 1), 64)
-        values, masks = np.empty((ROWS, width), np.float32), np.empty(ROWS, np.uint64)
-        room = height * width + 2**15
-        pairs, sizes = np.empty((2, room), np.int32), np.empty(room, np.float32)
-        most = height * -(-_CALL_CELLS // (height * count))
-        for span in growing_spans(len(variables), most, count):
-            names, terms = _terms(variables[span], table.step, table.error, own_levels)
+        table = self.table
+        width = self.instruction.width
+        n_probes = len(levels)
+        find = integer_kernel.kernel(self.name)
+        if variable_levels is None:
+            variable_levels = np.empty(0)
+
+        rounded = self.rounded(probes)
+        panels, starts = rounded.panels(self.instruction)
+        # The probes that fill up the last panel have NaN for terms, and so are never hits.
+        probe_terms = np.full((3, len(panels) * width), np.nan, np.float32)
+        probe_terms[0, :n_probes] = rounded.step
+        probe_terms[1, :n_probes] = rounded.error
+        terms_by_panel = probe_terms.reshape(3, -1, width).transpose(1, 0, 2)
+
+        cached_tiles = _CACHED_BYTES // (ROWS * table.codes.shape[1])
+        height = ROWS * min(max(cached_tiles, 1), _MOST_CACHED_TILES)
+        variables_per_call = height * math.ceil(_CELLS_PER_CALL / (height * n_probes))
+        sizes = np.empty((ROWS, width), np.float32)
+        masks = np.empty(ROWS, np.uint64)
+        buffer = HitBuffer.empty(height * width + _SPARE_HITS)
+
+        for span in growing_spans(len(variables), variables_per_call, n_probes):
+            names, terms = _terms(variables[span], table.step, table.error, variable_levels)
+            variable_bytes = VariableBytes(table.codes, names, terms)
+            n_units = len(panels) * math.ceil(len(names) / height)
             unit = 0
-            while unit < len(panels) * -(-len(names) // height):
-                padded[2, :count] = levels
-                unit, found = find(
-                    table.codes, names, terms, height, panels, starts, by_panel.copy(), unit,
-                    values, masks, pairs, sizes,
-                )  # fmt: skip
-                if found:
-                    probe, variable = pairs[:, :found]
-                    margin = own.error.take(probe) + table.error.take(variable)
-                    yield Hits(probe, variable, sizes[:found], margin)
+            while unit < n_units:
+                probe_terms[2, :n_probes] = levels  # the caller may have raised them
+                probe_bytes = ProbeBytes(panels, starts, terms_by_panel.copy())
+                unit, count = find(variable_bytes, probe_bytes, height, unit, sizes, masks, buffer)
+                if count:
+                    probe_error = rounded.error.take(buffer.probe[:count])
+                    yield buffer.hits(probe_error + table.error.take(buffer.variable[:count]))
 
 
 @jit
 def _terms(variables: Array, steps: Array, errors: Array, levels: Array) -> tuple[Array, Array]:
-    """The variables and their terms, padded to whole tiles with rows that are never hits."""
-    names = np.empty(-(-len(variables) // ROWS) * ROWS, np.int64)
+    """The `names` and `terms` of `VariableBytes`, from arrays of shape (p,).
+
+    The last tile is filled up with rows whose error is NaN, which are never hits. With no `levels`,
+    only the probes' levels count.
+    """
+    count = len(variables)
+    n_tiles = (count + ROWS - 1) // ROWS
+    names = np.empty(n_tiles * ROWS, np.int64)
     terms = np.empty((len(names), 3), np.float32)
     for row in range(len(names)):
-        j = names[row] = variables[min(row, len(variables) - 1)]
-        terms[row, 0], terms[row, 1] = steps[j], errors[j] if row < len(variables) else np.nan
+        j = variables[min(row, count - 1)]
+        names[row] = j
+        terms[row, 0] = steps[j]
+        terms[row, 1] = errors[j] if row < count else np.nan
         terms[row, 2] = levels[j] if len(levels) else np.inf
     return names, terms
+
+
+@functools.cache
+def passes_self_test(name: str) -> bool:
+    """Whether the kernel agrees here with exact arithmetic, also on sums that nearly overflow."""
+    probes = _hard_vectors(2 * INSTRUCTIONS[name].width + 5)
+    p, n = probes.rows.shape
+    table = Rounded.blank(p, n)
+    table.put(0, probes.rows, probes.scale, LARGEST_CODE, INSTRUCTIONS[name].run)
+    screen = IntegerScreen(table, name)
+
+    found = np.zeros((p, p))
+    try:
+        for hits in screen.hits(probes, np.arange(p), np.full(p, _TEST_LEVEL)):
+            found[hits.probe, hits.variable] = hits.size
+    except Exception as error:  # LLVM and Numba have no common class of error
+        logger.warning("The %s kernel does not compile (%s); float32 takes its place", name, error)
+        return False
+
+    rounded = screen.rounded(probes)
+    sums = (rounded.codes.astype(np.int64) - OFFSET) @ (table.codes.astype(np.int64) - OFFSET).T
+    sizes = np.abs(sums * np.outer(rounded.step, table.step))
+    above_level = sizes + np.add.outer(rounded.error, table.error) - _TEST_LEVEL
+    expected = np.where(above_level >= 0, sizes, 0)
+    is_clear = np.abs(above_level) > 1e-6  # float32 may decide the others either way
+    if (np.abs(found - expected)[is_clear] < 1e-6).all():
+        return True
+    logger.warning("The %s kernel gives wrong sums here; float32 takes its place", name)
+    return False
+
+
+def _hard_vectors(count: int) -> Probes:
+    """Normal vectors of an awkward length, and four whose sums come nearest to overflowing."""
+    rows = np.random.default_rng(0).standard_normal((count, 203)).astype(np.float32)
+    rows[0] = 1
+    rows[1] = -1
+    rows[2, 8:] = 0
+    rows[3] = np.sign(rows[3])
+    return Probes(rows, 1 / np.linalg.norm(rows.astype(np.float64), axis=1))

@@ -9,98 +9,133 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dask_npn._correlation.kernels.blocks import aligned_empty, round_up
 from dask_npn._correlation.screening.integer_kernel import OFFSET, Instruction
-from dask_npn._correlation.screening.screen import Hits, Probes, rounding
+from dask_npn._correlation.screening.screen import Hits, Probes, float32_margin
 from dask_npn._jit import jit, jit_simd
 from dask_npn._jit.prefetch import LINE, prefetch
 
 Array = np.ndarray
 
-_AHEAD = 6  # pairs
+LARGEST_CODE = 127  # of a variable
+_PAIRS_AHEAD = 6
 _SLACK = 1e-6  # for the few float32 operations that turn a sum into a hit
 
 
-class Rounded(NamedTuple):
-    """Vector i is `step[i] * (codes[i] - OFFSET)`, padded with zeros to whole lanes."""
+class _Limits(NamedTuple):
+    """Bounds on a vector's codes, before they are rounded, that keep every sum from overflowing."""
 
-    codes: Array
-    step: Array
-    error: Array
+    code: float  # on the size of each
+    norm: float  # on the norm of all, which meet in a sum of 32 bits
+    run: int  # samples whose codes meet in two sums of 16 bits, or 0
+    half_run_norm: float  # on the norm of those in one such sum
+
+
+class Rounded(NamedTuple):
+    """k vectors. The i-th is `step[i] * (codes[i] - OFFSET)`, padded with zeros to whole lanes."""
+
+    codes: Array  # (k, n rounded up to 4), uint8
+    step: Array  # (k,)
+    error: Array  # (k,)
 
     @classmethod
     def blank(cls, count: int, n_samples: int) -> "Rounded":
-        codes = np.full((count, -(-n_samples // 4) * 4), OFFSET, np.uint8)
+        """`count` vectors of zeros."""
+        codes = np.full((count, round_up(n_samples, 4)), OFFSET, np.uint8)
         return cls(codes, np.zeros(count, np.float32), np.zeros(count, np.float32))
 
     def put(self, first: int, rows: Array, scale: Array, largest: int, run: int) -> None:
-        """Round `rows * scale` so that no sum of products of two vectors can overflow.
+        """Round `rows * scale` into the vectors from `first` on, so that no product overflows.
 
         By Cauchy-Schwarz, that holds if the codes that meet in one sum have a norm below the root
-        of its range. Rounding adds at most 1/2 to each.
+        of its range. Rounding adds at most 1/2 to each code. `largest` and `run` are as in an
+        `Instruction`.
         """
-        whole = math.sqrt(2**31 - 1) - math.sqrt(rows.shape[1]) / 2 - 1
-        half_run = math.sqrt(2**15 - 1) - math.sqrt(run / 2) / 2 - 0.01
-        _round(rows, scale, float(largest), whole, run, half_run, first, *self)
+        limits = _Limits(
+            code=float(largest),
+            norm=math.sqrt(2**31 - 1) - math.sqrt(rows.shape[1]) / 2 - 1,
+            run=run,
+            half_run_norm=math.sqrt(2**15 - 1) - math.sqrt(run / 2) / 2 - 0.01,
+        )
+        _round(rows, scale, limits, first, self)
 
     def hits(self, probes: Probes, probe: Array, variable: Array) -> Hits:
-        """The given pairs, of a probe as it is and one of these vectors."""
+        """The given pairs, each of a probe that is not rounded and one of these vectors."""
         sizes = np.empty(len(probe), np.float32)
-        _products(*probes, probe, variable, self.codes, self.step, sizes)
+        _products(probes, self, probe, variable, sizes)
         error = self.error.take(variable)
-        return Hits(probe, variable, sizes, error + (1 + error) * rounding(probes.rows.shape[1]))
+        margin = error + (1 + error) * float32_margin(probes.rows.shape[1])
+        return Hits(probe, variable, sizes, margin)
 
     def panels(self, instruction: Instruction) -> tuple[Array, Array]:
-        """As probes, in the kernel's layout; and the sums' starts, which cancel the offset."""
-        width, run, length = instruction.width, instruction.run, self.codes.shape[1]
-        n_panels = -(-len(self.codes) // width)
-        panels = _aligned(n_panels * length * width).view(np.int8).reshape(n_panels, -1, width, 4)
-        starts = np.zeros((n_panels, -(-length // (run or length)), width, 2), np.int64)
-        _interleave(self.codes, run or length, panels, starts)
-        return panels, starts.astype(np.int16) if run else starts.sum(axis=3).astype(np.int32)
-
-
-def _aligned(size: int) -> Array:
-    room = np.zeros(size + 64, np.uint8)
-    return room[-room.ctypes.data % 64 :][:size]
+        """These vectors as the `panels` and `starts` of `ProbeBytes`."""
+        count, length = self.codes.shape
+        width = instruction.width
+        run = instruction.run or length
+        n_panels = math.ceil(count / width)
+        panels = aligned_empty(n_panels * length * width, np.int8).reshape(n_panels, -1, width, 4)
+        panels.fill(0)
+        starts = np.zeros((n_panels, math.ceil(length / run), width, 2), np.int64)
+        _interleave(self.codes, run, panels, starts)
+        if instruction.run:
+            return panels, starts.astype(np.int16)
+        return panels, starts.sum(axis=3).astype(np.int32)
 
 
 @jit_simd
-def _round(
-    rows: Array, scale: Array, largest: float, whole: float, run: int, half_run: float,
-    first: int, codes: Array, steps: Array, errors: Array,
-) -> None:  # fmt: skip
+def _round(rows: Array, scale: Array, limits: _Limits, first: int, out: Rounded) -> None:
+    """code = rint(x / step) for x = rows[i] scale[i], with the least step that meets the limits.
+
+    `rows` has shape (k, n). The error is |d| + |d|^2 / 2, for d = x - code step.
+    """
+    codes, steps, errors = out
     n = rows.shape[1]
+    run = limits.run
     x = np.zeros(n + 3)
     for i in range(len(rows)):
         if scale[i] == 0:
             continue
-        row, out, peak, squares = rows[i], codes[first + i], 0.0, 0.0
+        row = rows[i]
+        peak = 0.0
         for s in range(n):
             x[s] = row[s] * scale[i]
             peak = max(peak, abs(x[s]))
-        for start in range(0, n if run else 0, max(run, 1)):
-            low = high = 0.0  # each half of a 32-bit lane has its own sum
-            for s in range(start, min(start + run, n), 4):
-                low += x[s] * x[s] + x[s + 1] * x[s + 1]
-                high += x[s + 2] * x[s + 2] + x[s + 3] * x[s + 3]
-            squares = max(squares, low, high)
-        steps[first + i] = max(peak / largest, 1 / whole, math.sqrt(squares) / half_run)
-        step, lost = np.float64(steps[first + i]), 0.0
-        inverse = 1 / step
+
+        half_run_squares = 0.0
+        if run:
+            for start in range(0, n, run):
+                low = high = 0.0  # each half of a 32-bit lane has its own sum
+                for s in range(start, min(start + run, n), 4):
+                    low += x[s] * x[s] + x[s + 1] * x[s + 1]
+                    high += x[s + 2] * x[s + 2] + x[s + 3] * x[s + 3]
+                half_run_squares = max(half_run_squares, low, high)
+
+        half_run_step = math.sqrt(half_run_squares) / limits.half_run_norm
+        steps[first + i] = max(peak / limits.code, 1 / limits.norm, half_run_step)
+        step = np.float64(steps[first + i])  # as float32 has kept it
+        inverse_step = 1 / step
+        row_codes = codes[first + i]
+        lost_squares = 0.0
         for s in range(n):
-            code = np.rint(x[s] * inverse)
-            out[s] = np.int32(code) + OFFSET
-            lost += (x[s] - code * step) * (x[s] - code * step)
-        errors[first + i] = math.sqrt(lost) + lost / 2 + _SLACK
+            code = np.rint(x[s] * inverse_step)
+            row_codes[s] = np.int32(code) + OFFSET
+            lost_squares += (x[s] - code * step) * (x[s] - code * step)
+        errors[first + i] = math.sqrt(lost_squares) + lost_squares / 2 + _SLACK
 
 
 @jit
 def _interleave(codes: Array, run: int, panels: Array, starts: Array) -> None:
-    width = panels.shape[2]
+    """panels[i // width, s // 4, i % width, s % 4] = codes[i, s] - OFFSET.
+
+    `starts`, shape (panels, runs, width, 2), gets -OFFSET times the sum of these signed codes over
+    each half of a lane in each run of samples. That cancels the offset of the other vector.
+    """
+    _, n_groups, width, _ = panels.shape
     for i in range(len(codes)):
-        panel, lane = i // width, i % width
+        panel = i // width
+        lane = i % width
         for part in range(starts.shape[1]):
-            for group in range(part * run // 4, min((part + 1) * run // 4, panels.shape[1])):
+            for group in range(part * run // 4, min((part + 1) * run // 4, n_groups)):
                 for k in range(4):
                     code = np.int64(codes[i, 4 * group + k]) - OFFSET
                     panels[panel, group, lane, k] = code
@@ -108,16 +143,23 @@ def _interleave(codes: Array, run: int, panels: Array, starts: Array) -> None:
 
 
 @jit_simd
-def _products(
-    probes: Array, scale: Array, probe: Array, variable: Array, codes: Array, steps: Array,
-    sizes: Array,
-) -> None:  # fmt: skip
+def _products(probes: Probes, table: Rounded, probe: Array, variable: Array, sizes: Array) -> None:
+    """sizes = |sum_s rows[i, s] (codes[j, s] - OFFSET)| scale[i] step[j], in float32.
+
+    The pairs (i, j) are those of `probe` and `variable`, which are aligned with `sizes`.
+    """
+    rows, scale = probes
+    codes, steps, _ = table
     for pair in range(len(probe)):
-        soon = variable[min(pair + _AHEAD, len(probe) - 1)]
-        prefetch(steps.ctypes.data + 4 * soon)
-        for place in range(0, min(codes.shape[1], 1024) + LINE, LINE):
-            prefetch(codes.ctypes.data + soon * codes.shape[1] + place)
-        i, j, total = np.uint64(probe[pair]), np.uint64(variable[pair]), np.float32(0)
-        for s in range(probes.shape[1]):
-            total += probes[i, s] * np.float32(np.int8(codes[j, s] ^ np.uint8(OFFSET)))
+        upcoming = variable[min(pair + _PAIRS_AHEAD, len(probe) - 1)]
+        prefetch(steps.ctypes.data + 4 * upcoming)
+        for offset in range(0, min(codes.shape[1], 1024) + LINE, LINE):
+            prefetch(codes.ctypes.data + upcoming * codes.shape[1] + offset)
+
+        i = np.uint64(probe[pair])
+        j = np.uint64(variable[pair])
+        total = np.float32(0)
+        for s in range(rows.shape[1]):
+            signed_code = np.int8(codes[j, s] ^ np.uint8(OFFSET))
+            total += rows[i, s] * np.float32(signed_code)
         sizes[pair] = abs(total) * scale[i] * steps[j]

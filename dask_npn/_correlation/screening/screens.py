@@ -7,29 +7,33 @@ from typing import Any
 import numpy as np
 
 from dask_npn._correlation.scores import Scores
+from dask_npn._correlation.screening.float_screen import FloatScreen
 from dask_npn._correlation.screening.integer_kernel import INSTRUCTIONS
 from dask_npn._correlation.screening.integer_screen import (
     IntegerScreen,
     kernel_here,
     passes_self_test,
 )
-from dask_npn._correlation.screening.rounding import Rounded
-from dask_npn._correlation.screening.screen import FloatScreen, Probes, Screen
+from dask_npn._correlation.screening.rounding import LARGEST_CODE, Rounded
+from dask_npn._correlation.screening.screen import Probes, Screen
 from dask_npn._interrupt import interrupt
-
-Array = np.ndarray
 
 logger = logging.getLogger(__name__)
 
 # Past this mean error, as with rare and huge values, so many pairs are hits that bytes do not pay.
-_COARSEST = 0.04
+_LARGEST_MEAN_ERROR = 0.04
 
 
 class Screens:
-    """Only the wish for a kernel travels, so a worker never meets another processor's table."""
+    """The screen for some scores, and the scores as bytes.
+
+    `kernel` names the kernel that is wanted. Only that wish is pickled, so a worker never meets a
+    table that was rounded for another processor.
+    """
 
     def __init__(self, scores: Scores, kernel: str = FloatScreen.name) -> None:
-        self.scores, self.kernel = scores, kernel
+        self.scores = scores
+        self.kernel = kernel
         self._lock = threading.RLock()
         self._table: Rounded | None = None
         self._screen: Screen | None = None
@@ -42,35 +46,38 @@ class Screens:
         """All operands as bytes."""
         with self._lock:
             if self._table is None:
-                scores, instruction = self.scores, INSTRUCTIONS.get(kernel_here(self.kernel))
-                table = Rounded.blank(scores.n_variables, scores.n_samples)
-                for span, panel in scores.panels(scores.step):
-                    interrupt()
-                    rows, run = (
-                        panel.astype(np.float32, copy=False),
-                        instruction and instruction.run,
-                    )
-                    table.put(span.start, rows, scores.scale[span], 127, run or 0)
-                self._table = table
+                self._table = self._round_operands()
             return self._table
 
     @property
     def fastest(self) -> Screen:
+        """The wanted screen, or the best one that works here and on these scores."""
         with self._lock:
             if self._screen is None:
-                name = kernel_here(self.kernel)
-                if name in INSTRUCTIONS and passes_self_test(name) and self._bytes_suffice():
-                    self._screen = IntegerScreen(self.table, name)
-                else:
-                    self._screen = FloatScreen(self.scores)
+                self._screen = self._choose_screen()
             return self._screen
 
-    def _bytes_suffice(self) -> bool:
-        if self.table.error.sum() <= _COARSEST * np.count_nonzero(self.scores.scale):
-            return True
-        logger.info("The scores have tails too heavy for bytes; the kernel is float32")
-        return False
-
-    def probes(self, variables: Array) -> Probes:
+    def probes(self, variables: np.ndarray) -> Probes:
+        """The operands of the variables, as probes."""
         rows = self.scores.take(variables).astype(np.float32, copy=False)
         return Probes(rows, self.scores.scale[variables])
+
+    def _round_operands(self) -> Rounded:
+        scores = self.scores
+        name = kernel_here(self.kernel)
+        run = INSTRUCTIONS[name].run if name in INSTRUCTIONS else 0
+        table = Rounded.blank(scores.n_variables, scores.n_samples)
+        for span, operands in scores.panels(scores.step):
+            interrupt()
+            rows = operands.astype(np.float32, copy=False)
+            table.put(span.start, rows, scores.scale[span], LARGEST_CODE, run)
+        return table
+
+    def _choose_screen(self) -> Screen:
+        name = kernel_here(self.kernel)
+        if name in INSTRUCTIONS and passes_self_test(name):
+            n_usable = np.count_nonzero(self.scores.scale)
+            if self.table.error.sum() <= _LARGEST_MEAN_ERROR * n_usable:
+                return IntegerScreen(self.table, name)
+            logger.info("The scores have tails too heavy for bytes; the kernel is float32")
+        return FloatScreen(self.scores)

@@ -1,12 +1,33 @@
 """The pairs of variables whose scores have a large inner product."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from dask_npn._correlation.kernels import products
+from dask_npn._correlation.kernels.blocks import Gathered
 from dask_npn._correlation.screening.screen import Probes
 from dask_npn._correlation.screening.screens import Screens
 
-Pairs = tuple[np.ndarray, np.ndarray, np.ndarray]  # a place in `variables`, j, and the size
+
+class SizedPairs(NamedTuple):
+    """Pairs of a probe and a variable, with the size of their product."""
+
+    probe: np.ndarray
+    variable: np.ndarray
+    size: np.ndarray
+
+    @classmethod
+    def joined(cls, parts: Sequence["SizedPairs"]) -> "SizedPairs":
+        return cls(
+            probe=np.concatenate([part.probe for part in parts]),
+            variable=np.concatenate([part.variable for part in parts]),
+            size=np.concatenate([part.size for part in parts]),
+        )
+
+    def subset(self, which: np.ndarray) -> "SizedPairs":
+        return SizedPairs(self.probe[which], self.variable[which], self.size[which])
 
 
 def strong_pairs(
@@ -24,34 +45,44 @@ def strong_pairs(
     that decide are in float64, so the pairs do not depend on the kernel.
     """
     scores = screens.scores
-    operands, scale = scores.take(variables), scores.scale[variables]
+    operands = scores.take(variables)
     if signs is not None:
         operands *= signs.astype(operands.dtype)
+    probes = Probes(operands.astype(np.float32, copy=False), scores.scale[variables])
     others = np.arange(variables[0] + 1, scores.n_variables) if partners is None else partners
     levels = np.full(len(variables), float(threshold))
-    parts: list[Pairs] = [(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))]
-    probes, count = Probes(operands.astype(np.float32, copy=False), scale), 0
+
+    found = [SizedPairs(np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0))]
+    n_new = 0
     for hits in screens.fastest.hits(probes, others[scores.scale[others] > 0], levels):
         i = variables.take(hits.probe)
-        valid = hits.variable > i if partners is None else hits.variable != i
-        row, j = hits.probe[valid], hits.variable[valid]
-        for served, panel, place in scores.gather_in_parts(j):
-            own, other = row[served], j[served]
-            both = scale[own] * scores.scale[other]
-            size = np.abs(products.entries(operands, own, panel, place, both, False))
-            kept = (size > threshold) & (size >= levels[own])
-            parts.append((own[kept], other[kept], size[kept]))
-            count += len(parts[-1][0])
-        if count > most * len(variables):
-            parts, count = [_strongest(parts, most, levels)], 0
-    row, j, _ = _strongest(parts, most, levels)
-    return variables[row], j.astype(np.int64)
+        is_asked = hits.variable > i if partners is None else hits.variable != i
+        hit_probes = hits.probe[is_asked]
+        hit_variables = hits.variable[is_asked]
+
+        for part in scores.gather_in_parts(hit_variables):
+            probe = hit_probes[part.requests]
+            j = hit_variables[part.requests]
+            scale = probes.scale[probe] * scores.scale[j]
+            left = Gathered(operands, probe)
+            right = Gathered(part.rows, part.place)
+            size = np.abs(products.entries(left, right, scale, False))
+            is_strong = (size > threshold) & (size >= levels[probe])
+            found.append(SizedPairs(probe, j, size).subset(is_strong))
+            n_new += len(found[-1].size)
+
+        if n_new > most * len(variables):
+            found = [_strongest(SizedPairs.joined(found), most, levels)]
+            n_new = 0
+
+    strongest = _strongest(SizedPairs.joined(found), most, levels)
+    return variables[strongest.probe], strongest.variable.astype(np.int64)
 
 
-def _strongest(parts: list[Pairs], most: int, levels: np.ndarray) -> Pairs:
-    """Also raises the levels of the variables that have all their pairs."""
-    row, j, size = map(np.concatenate, zip(*parts, strict=True))
-    order = np.lexsort((j, -size, row))
-    rank = np.arange(len(row)) - np.searchsorted(row[order], row[order])
-    levels[row[order[rank == most - 1]]] = size[order[rank == most - 1]]
-    return row[order[rank < most]], j[order[rank < most]], size[order[rank < most]]
+def _strongest(pairs: SizedPairs, most: int, levels: np.ndarray) -> SizedPairs:
+    """Each probe's `most` strongest pairs. If it has that many, its level rises to the weakest."""
+    pairs = pairs.subset(np.lexsort((pairs.variable, -pairs.size, pairs.probe)))
+    rank = np.arange(len(pairs.probe)) - np.searchsorted(pairs.probe, pairs.probe)
+    weakest = pairs.subset(rank == most - 1)
+    levels[weakest.probe] = weakest.size
+    return pairs.subset(rank < most)
