@@ -71,54 +71,69 @@ def normality(X: Any) -> pd.DataFrame:
     {'normal': False, 'skewed': True}
     """
     data = read(X)
-    names = data.indexes["variable"]
-    if isinstance(data.data, da.Array):
-        # Whole input chunks go to a task where they can, so that none is read twice.
-        columns = data.data if data.data.numblocks[0] == 1 else data.data.rechunk((-1, "auto"))
-        chunks = ((len(_COLUMNS),), columns.chunks[1])
-        results = columns.map_blocks(_test_columns, chunks=chunks, meta=np.empty((0, 0))).compute()
-    else:
-        results = _test_columns(data.data)
-    infinite = names[np.isinf(results[0])]
+    is_lazy = isinstance(data.data, da.Array)
+    results = _test_lazy_columns(data.data) if is_lazy else _test_columns(data.data)
+    table = pd.DataFrame(results.T, index=data.indexes["variable"], columns=_COLUMNS)
+
+    infinite = table.index[np.isinf(table["n_observed"])]
     if len(infinite):
         raise InputError(
             f"Infinite values cannot be tested for normality, and {len(infinite):,} of the "
             f"variables hold some, first {infinite[0]!r}. Set them to NaN to leave them out; if "
             "they are logarithms of zero, use log1p."
         )
-    return pd.DataFrame(results.T, index=names, columns=_COLUMNS).astype({"n_observed": np.int64})
+    return table.astype({"n_observed": np.int64})
+
+
+def _test_lazy_columns(values: da.Array) -> _Floats:
+    # Whole input chunks go to a task where they can, so that none is read twice.
+    columns = values if values.numblocks[0] == 1 else values.rechunk({0: -1, 1: "auto"})
+    chunks = ((len(_COLUMNS),), columns.chunks[1])
+    return columns.map_blocks(_test_columns, chunks=chunks, meta=np.empty((0, 0))).compute()
 
 
 def _test_columns(values: NDArray[Any]) -> _Floats:
-    """One row per entry of `_COLUMNS`. The count is infinite where a value is."""
+    """Test the columns of (n, k) values. The result has one row for each entry of `_COLUMNS`.
+
+    The count of a variable that holds an infinite value is infinite.
+    """
     results = np.full((len(_COLUMNS), values.shape[1]), np.nan)
     width = max(1, _BLOCK_VALUES // values.shape[0])
     for start in range(0, values.shape[1], width):
         ordered = np.array(values[:, start : start + width].T, dtype=np.float64, order="C")
-        ordered.sort(axis=1)
-        counts = np.where(np.isinf(ordered).any(axis=1), np.inf, (~np.isnan(ordered)).sum(axis=1))
-        results[0, start : start + width] = counts
-        for n in np.unique(counts[np.isfinite(counts) & (counts >= _FEWEST_VALUES)]).astype(int):
-            rows = np.flatnonzero((counts == n) & (ordered[:, 0] < ordered[:, n - 1]))
+        ordered.sort(axis=1)  # which puts the missing values last
+        counts = np.count_nonzero(~np.isnan(ordered), axis=1)
+        is_finite = ~np.isinf(ordered).any(axis=1)
+        results[0, start : start + width] = np.where(is_finite, counts, np.inf)
+
+        is_testable = is_finite & (counts >= _FEWEST_VALUES)
+        for n in np.unique(counts[is_testable]):
+            varies = ordered[:, 0] < ordered[:, n - 1]
+            rows = np.flatnonzero(is_testable & (counts == n) & varies)
             results[1:, start + rows] = _test_sorted(ordered[rows, :n])
     return results
 
 
 def _test_sorted(ordered: _Floats) -> tuple[_Floats, ...]:
-    n = ordered.shape[1]
-    # A power of two rescales exactly, and keeps the squares from overflowing or vanishing.
-    _, exponent = np.frexp(np.abs(ordered[:, [0, -1]]).max(axis=1, keepdims=True))
-    z = np.ldexp(ordered, -exponent)
-    z -= z[:, [n // 2]]
-    z -= z.mean(axis=1, keepdims=True)
-    z /= z.std(axis=1, ddof=1, keepdims=True)
+    """The statistics and p-values of sorted rows, shape (k, n), in the order of `_COLUMNS`.
 
+    With standardized values z_i, and the gaps d_i = Phi(z_i) - (i - 1/2) / n (Thode 2002):
+
+    - Cramer-von Mises: W = 1 / (12 n) + sum d_i^2.
+    - Lilliefors: D = 1 / (2 n) + max |d_i|.
+    - Shapiro-Francia: W' is the squared correlation of z with the normal quantiles of
+      (i - 3/8) / (n + 1/4).
+    """
+    n = ordered.shape[1]
+    z = _standardized(ordered)
     ranks = np.arange(1, n + 1)
     gaps = ndtr(z) - (ranks - 0.5) / n
     cramer_von_mises = 1 / (12 * n) + (gaps**2).sum(axis=1)
     lilliefors = 0.5 / n + np.abs(gaps).max(axis=1)
-    scores = ndtri((ranks - 3 / 8) / (n + 1 / 4))
-    shapiro_francia = np.minimum((z * scores).sum(axis=1) ** 2 / ((n - 1) * (scores @ scores)), 1)
+
+    quantiles = ndtri((ranks - 3 / 8) / (n + 1 / 4))
+    products = (z * quantiles).sum(axis=1)
+    shapiro_francia = np.minimum(products**2 / ((n - 1) * (quantiles @ quantiles)), 1)
     return (
         cramer_von_mises,
         _cramer_von_mises_pvalue(cramer_von_mises, n),
@@ -129,7 +144,19 @@ def _test_sorted(ordered: _Floats) -> tuple[_Floats, ...]:
     )
 
 
+def _standardized(ordered: _Floats) -> _Floats:
+    """Sorted rows at mean 0 and sample variance 1."""
+    # A power of two rescales exactly, and keeps the squares from overflowing or vanishing.
+    _, exponent = np.frexp(np.abs(ordered[:, [0, -1]]).max(axis=1, keepdims=True))
+    z = np.ldexp(ordered, -exponent)
+    z -= z[:, [z.shape[1] // 2]]  # taking off the median first keeps the digits of a large mean
+    z -= z.mean(axis=1, keepdims=True)
+    z /= z.std(axis=1, ddof=1, keepdims=True)
+    return z
+
+
 def _cramer_von_mises_pvalue(statistic: _Floats, n: int) -> _Floats:
+    """Stephens (1986): log p, or for small w log(1 - p), is a parabola in w = W (1 + 1 / (2 n))."""
     if n < 8:
         return np.full_like(statistic, np.nan)
     # The last parabola turns upwards past 1.33, and would call the worst variables normal.
@@ -148,6 +175,10 @@ def _cramer_von_mises_pvalue(statistic: _Floats, n: int) -> _Floats:
 
 
 def _lilliefors_pvalue(statistic: _Floats, n: int) -> _Floats:
+    """Dallal and Wilkinson (1986) up to 0.1, and above it quartics in Stephens's (1974) statistic.
+
+    The first formula is for at most 100 values. For more, D is scaled by (n / 100)^0.49.
+    """
     size = min(n, 100)
     d = statistic * (n / size) ** 0.49 * np.sqrt(size + 2.78019)
     constant = -0.122119 + 0.974598 / np.sqrt(size) + 1.67997 / size
@@ -168,6 +199,7 @@ def _lilliefors_pvalue(statistic: _Floats, n: int) -> _Floats:
 
 
 def _shapiro_francia_pvalue(statistic: _Floats, n: int) -> _Floats:
+    """Royston (1993): log(1 - W') is about normal, with a mean and deviation that depend on n."""
     if n > 5000:
         return np.full_like(statistic, np.nan)
     log_n = np.log(n)

@@ -1,7 +1,6 @@
 """The things that `score` compares, brought to one form: a sparse matrix with names."""
 
 import os
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -11,30 +10,36 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from dask_npn._errors import DataWarning, InputError
+from dask_npn._errors import InputError
+from dask_npn._messages import warn
 from dask_npn._network.graph.checks import as_names
 from dask_npn._network.network import Network
-from dask_npn._simulation.simulate import Simulation
+from dask_npn._simulation.simulation import Simulation
 
 
 @dataclass(frozen=True)
 class Operand:
+    """An estimate or a truth. If it is no precision matrix, only its pattern of zeros counts."""
+
     matrix: sparse.csr_array
     names: pd.Index | None
     is_precision: bool = True
 
 
 def is_edge_list(value: Any) -> bool:
+    """Whether the value lists pairs of names. A 2 x 2 array does only if it holds no numbers."""
     if isinstance(value, pd.DataFrame):
         return not _is_labelled_matrix(value)
     if isinstance(value, np.ndarray):
-        square = value.ndim == 2 and value.shape[0] == value.shape[1]
-        return value.shape[1:] == (2,) and (not square or value.dtype.kind in "OUT")
-    others = sparse.issparse(value) or hasattr(value, "shape")
-    return isinstance(value, Iterable) and not others and not isinstance(value, str)
+        if value.shape == (2, 2):
+            return value.dtype.kind in "OUT"  # objects or text
+        return value.shape[1:] == (2,)
+    is_matrix = sparse.issparse(value) or hasattr(value, "shape")
+    return isinstance(value, Iterable) and not is_matrix and not isinstance(value, str)
 
 
 def as_operand(value: Any, role: str) -> Operand:
+    """Anything but an edge list. `role` is "estimate" or "truth", for messages."""
     if isinstance(value, str | os.PathLike):
         raise InputError(
             f"The {role} cannot be a path. Open a saved network with load, or an edge list with "
@@ -84,11 +89,12 @@ def _from_matrix(value: Any, names: Iterable[str] | None, role: str) -> Operand:
 
 def in_order_of(truth: Operand, estimate: Operand) -> sparse.csr_array:
     """The estimate's matrix in the truth's order: by name if both have names."""
-    sizes = estimate.matrix.shape[0], truth.matrix.shape[0]
+    n_estimated = estimate.matrix.shape[0]
+    n_true = truth.matrix.shape[0]
     remedy = "To compare them on the estimate's variables, give the truth as an edge list."
-    if sizes[0] != sizes[1]:
+    if n_estimated != n_true:
         raise InputError(
-            f"The estimate has {sizes[0]:,} variables and the truth {sizes[1]:,}. {remedy}"
+            f"The estimate has {n_estimated:,} variables and the truth {n_true:,}. {remedy}"
         )
     if truth.names is None or estimate.names is None or truth.names.equals(estimate.names):
         return estimate.matrix
@@ -107,26 +113,26 @@ def from_edge_list(edges: Any, estimate: Operand) -> tuple[Operand, int]:
     names = pd.Index([f"x{k}" for k in range(p)]) if estimate.names is None else estimate.names
     pairs = _name_pairs(edges)
     ends = names.get_indexer(pairs.ravel()).reshape(-1, 2)
-    known = (ends >= 0).all(axis=1)
-    ignored = len({frozenset(pair) for pair in pairs[~known]})
-    if ignored:
+    is_known = (ends >= 0).all(axis=1)
+    n_ignored = len({frozenset(pair) for pair in pairs[~is_known]})
+    if n_ignored:
         example = pairs[ends < 0][0]
-        if not known.any():
+        if not is_known.any():
             raise InputError(
                 f"No pair of the edge list joins two variables of the estimate. It names "
                 f"{example!r}, where the estimate's names look like {names[0]!r}."
             )
-        warnings.warn(
+        warn(
             f"Pairs of the edge list that name a variable not in the estimate, such as "
-            f"{example!r}, are left out of the score: {ignored:,} in all.",
-            DataWarning,
-            stacklevel=3,
+            f"{example!r}, are left out of the score: {n_ignored:,} in all."
         )
-    matrix = sparse.csr_array((np.ones(known.sum()), tuple(ends[known].T)), shape=(p, p))
-    return Operand(matrix, names, is_precision=False), ignored
+    sources, targets = ends[is_known].T
+    matrix = sparse.csr_array((np.ones(len(sources)), (sources, targets)), shape=(p, p))
+    return Operand(matrix, names, is_precision=False), n_ignored
 
 
 def _name_pairs(edges: Any) -> np.ndarray:
+    """The edge list as text, shape (pairs, 2)."""
     if isinstance(edges, pd.DataFrame):
         if {"source", "target"} <= set(edges.columns):
             edges = edges[["source", "target"]]

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import aslinearoperator, eigsh
 
 from dask_npn._errors import InputError
 from dask_npn._simulation.operands import as_operand, from_edge_list, in_order_of, is_edge_list
-from dask_npn._simulation.simulate import Simulation
+from dask_npn._simulation.simulation import Simulation
 
 _LARGEST_DENSE = 500
 
@@ -69,13 +69,15 @@ def score(
         )
     if isinstance(estimate, Simulation):
         raise InputError("A Simulation is the truth, which comes second: score(estimate, truth).")
+
     found = as_operand(estimate, "estimate")
     if is_edge_list(truth):
-        listed, ignored = from_edge_list(truth, found)
-        return _edge_scores(found.matrix, listed.matrix) | {"ignored_pairs": ignored}
+        listed, n_ignored = from_edge_list(truth, found)
+        return _edge_scores(found.matrix, listed.matrix) | {"ignored_pairs": n_ignored}
 
     known = as_operand(truth, "truth")
-    estimated, true = in_order_of(known, found), known.matrix
+    estimated = in_order_of(known, found)
+    true = known.matrix
     scores = _edge_scores(estimated, true)
     if not (found.is_precision and known.is_precision):
         return scores
@@ -87,16 +89,24 @@ def score(
 
 
 def _edges(matrix: sparse.csr_array) -> sparse.csr_array:
+    """The pairs above the diagonal that have an entry on either side of it."""
     present = matrix != 0
     return sparse.triu(present + present.T, k=1, format="csr")
 
 
 def _edge_scores(estimate: sparse.csr_array, truth: sparse.csr_array) -> dict[str, float]:
-    found, known = _edges(estimate), _edges(truth)
+    """Of N pairs, F are found, K are true and H are both.
+
+    Matthews's correlation is (H N - F K) / sqrt(F K (N - F) (N - K)).
+    """
+    found = _edges(estimate)
+    known = _edges(truth)
     # Python's integers, because the product under the root overflows 64 bits.
-    n_found, n_known, hits = int(found.nnz), int(known.nnz), int(found.multiply(known).nnz)
-    pairs = math.comb(truth.shape[0], 2)
-    spread = math.sqrt(n_found * n_known * (pairs - n_found) * (pairs - n_known))
+    n_found = int(found.nnz)
+    n_known = int(known.nnz)
+    hits = int(found.multiply(known).nnz)
+    n_pairs = math.comb(truth.shape[0], 2)
+    spread = math.sqrt(n_found * n_known * (n_pairs - n_found) * (n_pairs - n_known))
     return {
         "true_positives": hits,
         "false_positives": n_found - hits,
@@ -104,7 +114,7 @@ def _edge_scores(estimate: sparse.csr_array, truth: sparse.csr_array) -> dict[st
         "precision": _ratio(hits, n_found),
         "recall": _ratio(hits, n_known),
         "f1": _ratio(2 * hits, n_found + n_known),
-        "mcc": _ratio(hits * pairs - n_found * n_known, spread),
+        "mcc": _ratio(hits * n_pairs - n_found * n_known, spread),
     }
 
 
@@ -119,16 +129,19 @@ def _rescaled(matrix: sparse.csr_array, factors: np.ndarray) -> sparse.csr_array
 
 def _matrix_errors(difference: sparse.csr_array) -> dict[str, float]:
     l1 = float(abs(difference).sum(axis=0).max())
+    if not l1:
+        return {"spectral_error": 0.0, "frobenius_error": 0.0, "l1_error": 0.0}
     # ARPACK's tolerance is relative only for values that are not tiny.
-    unit = difference / l1 if l1 else difference
+    unit = difference / l1
     return {
-        "spectral_error": l1 * _spectral_norm(unit) if l1 else 0.0,
+        "spectral_error": l1 * _spectral_norm(unit),
         "frobenius_error": l1 * float(np.linalg.norm(unit.data)),
         "l1_error": l1,
     }
 
 
 def _spectral_norm(matrix: sparse.csr_array) -> float:
+    """The largest singular value: for a large matrix A, the root of A'A's largest eigenvalue."""
     p = matrix.shape[0]
     if p <= _LARGEST_DENSE:
         return float(np.linalg.norm(matrix.toarray(), 2))

@@ -1,80 +1,31 @@
 """Data sets whose graph is known."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import DTypeLike, NDArray
-from scipy import sparse
 
 from dask_npn import _arguments as check
 from dask_npn._errors import InputError
 from dask_npn._io.convert import write_columns
 from dask_npn._io.read import read
-from dask_npn._messages import Message, Option
+from dask_npn._messages import Option, compose
 from dask_npn._simulation.graphs import MODELS
+from dask_npn._simulation.omics import OmicsSampler
 from dask_npn._simulation.sampler import NormalSampler
+from dask_npn._simulation.simulation import OmicsSimulation, Simulation
 from dask_npn._simulation.transforms import rounded, transformed
 from dask_npn._storage.locations import Location, StorageOptions
 from dask_npn._storage.publish import check_target
 
+# Given a width, this yields the data from left to right, in blocks of shape (n, width).
+_Blocks = Callable[[int], Iterator[NDArray[np.floating]]]
+
+_OMICS = "omics"
 _TRANSFORMED_MODELS = {"1b": "1", "2b": "2", "3b": "3", "4b": "4"}
 _BLOCK_VALUES = 2**21
 _MAX_FLOAT32_SAMPLES = 1_000_000
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Simulation:
-    """Simulated data and the truth behind it, as `simulate` returns them.
-
-    Attributes
-    ----------
-    data : xarray.DataArray
-        Dimensions ("sample", "variable"), with variables named "x0", "x1", ... Lazy if it was
-        written to a store.
-    precision : scipy.sparse.csr_array
-        Inverse covariance of the latent normal data, on its original scale.
-    standard_deviations : numpy.ndarray
-        Exact standard deviations s of the latent normal variables. The inverse of their
-        correlation matrix, which is what the estimators estimate, is ``s[i] precision[i, j] s[j]``.
-    """
-
-    data: xr.DataArray
-    precision: sparse.csr_array
-    standard_deviations: NDArray[np.float64]
-
-    @property
-    def variables(self) -> pd.Index:
-        """The names of the variables, in the order of the matrix."""
-        return self.data.indexes["variable"]
-
-    def edges(self) -> pd.DataFrame:
-        """The true edges, strongest first.
-
-        Returns
-        -------
-        pandas.DataFrame
-            Columns `source`, `target`, `partial_correlation` and `precision` (original scale).
-        """
-        upper = sparse.triu(self.precision, k=1, format="coo")
-        diagonal = self.precision.diagonal()
-        partial = -upper.data / np.sqrt(diagonal[upper.row] * diagonal[upper.col])
-        order = np.lexsort((upper.col, upper.row, -np.abs(partial)))
-        return pd.DataFrame(
-            {
-                "source": self.variables[upper.row[order]],
-                "target": self.variables[upper.col[order]],
-                "partial_correlation": partial[order],
-                "precision": upper.data[order],
-            }
-        )
-
-    def __repr__(self) -> str:
-        n, p = self.data.shape
-        edges = sparse.triu(self.precision, k=1).nnz
-        return f"<Simulation: {n:,} samples, {p:,} variables, {edges:,} edges>"
 
 
 def simulate(
@@ -91,16 +42,18 @@ def simulate(
 ) -> Simulation:
     """Draw samples from a nonparanormal model with a known sparse graph.
 
-    The latent data are exactly N(0, inverse of Theta). Time and memory are linear in the number
-    of variables p for every model.
+    The latent data are exactly N(0, inverse of Theta), to which "omics" adds global factors. Time
+    and memory are linear in the number of variables p for every model.
 
     Parameters
     ----------
     model : str or int
-        "chain", "scale-free", or the paper's "1" to "4" (also as integers). "1b" to "4b" are
-        "1" to "4" with ``transform=True``. See Notes.
-    n_samples, n_variables : int
-        The size of the data.
+        "omics", "chain", "scale-free", or the paper's "1" to "4" (also as integers). "1b" to "4b"
+        are "1" to "4" with ``transform=True``. See Notes.
+    n_samples : int
+        The number of samples, which are the rows of the data.
+    n_variables : int
+        The number of variables, at least 2.
     transform : bool
         Standardize the latent variables, then apply five increasing maps to them in turn.
         For one `random_state`, the ranks are the same with and without.
@@ -120,11 +73,18 @@ def simulate(
     Returns
     -------
     Simulation
+        The data, with the true precision matrix and its edges.
 
     Notes
     -----
-    Theta has a unit diagonal except in the chain.
+    Theta has a unit diagonal except in "omics" and the chain.
 
+    "omics"
+        Each variable is noise of variance 1, plus its module's factor with a loading that is
+        uniform on [0, 1.5], plus 40 global factors with Laplace loadings of scale 0.6 k ** -0.7
+        for the k-th. A module has at least s variables with probability s ** -1.2, up to 500, and
+        the variables come in random order. Theta is the precision matrix given the global
+        factors. Its graph joins every two variables of one module.
     "chain"
         Unit variances and correlation 0.5 ** abs(i - j): partial correlations of 0.4.
     "scale-free"
@@ -153,36 +113,36 @@ def simulate(
     --------
     >>> simulate("2b", n_samples=50, n_variables=10, random_state=0)
     <Simulation: 50 samples, 10 variables, 24 edges>
+    >>> truth = simulate("omics", n_samples=50, n_variables=1000, random_state=0)
+    >>> len(truth.modules)
+    1000
     """
     name = str(model)
     if name in _TRANSFORMED_MODELS:
-        name, transform = _TRANSFORMED_MODELS[name], True
-    if name not in MODELS:
-        choices = ", ".join(map(repr, sorted([*MODELS, *_TRANSFORMED_MODELS])))
+        name = _TRANSFORMED_MODELS[name]
+        transform = True
+    if name not in (*MODELS, _OMICS):
+        choices = ", ".join(map(repr, sorted([*MODELS, _OMICS, *_TRANSFORMED_MODELS])))
         raise InputError(f"There is no model {model!r}. Choose one of {choices}.")
     check.flag("transform", transform)
-    n, p = check.count("n_samples", n_samples, 1), check.count("n_variables", n_variables, 2)
+    n = check.count("n_samples", n_samples, 1)
+    p = check.count("n_variables", n_variables, 2)
     float_type = _float_type(dtype, n)
     rng = _generator(random_state)
     if target is not None:
         check_target(target, kind="data", overwrite=overwrite, storage_options=storage_options)
 
-    precision = MODELS[name](p, rng)
-    sampler = NormalSampler(precision)
+    sampler = OmicsSampler(p, rng) if name == _OMICS else NormalSampler(MODELS[name](p, rng), rng)
     names = np.array([f"x{k}" for k in range(p)], dtype=object)
 
     def blocks(width: int) -> Iterator[NDArray[np.floating]]:
-        for start, latent in sampler.blocks(n, width, rng):
-            scales = sampler.standard_deviations[start : start + width, None]
-            values = transformed(latent / scales, start) if transform else latent
+        for first, latent in sampler.blocks(n, width):
+            scales = sampler.standard_deviations[first : first + width, None]
+            values = transformed(latent / scales, first) if transform else latent
             yield rounded(values, latent, float_type).T
 
     if target is None:
-        values = np.empty((n, p), float_type)
-        width = max(1, _BLOCK_VALUES // n)
-        for index, block in enumerate(blocks(width)):
-            values[:, index * width : (index + 1) * width] = block
-        data = xr.DataArray(values, dims=("sample", "variable"), coords={"variable": names})
+        data = _in_memory(blocks, n, names, float_type)
     else:
         write_columns(
             blocks,
@@ -194,11 +154,26 @@ def simulate(
             storage_options=storage_options,
         )
         data = read(target, storage_options=storage_options)
-    return Simulation(data, precision, sampler.standard_deviations)
+
+    if isinstance(sampler, OmicsSampler):
+        return OmicsSimulation(data, sampler.modules, sampler.standard_deviations)
+    return Simulation(data, sampler.precision, sampler.standard_deviations)
+
+
+def _in_memory(blocks: _Blocks, n_samples: int, names: np.ndarray, dtype: np.dtype) -> xr.DataArray:
+    values = np.empty((n_samples, len(names)), dtype)
+    width = max(1, _BLOCK_VALUES // n_samples)
+    for index, block in enumerate(blocks(width)):
+        values[:, index * width : (index + 1) * width] = block
+    return xr.DataArray(values, dims=("sample", "variable"), coords={"variable": names})
 
 
 def _float_type(dtype: DTypeLike, n_samples: int) -> np.dtype:
-    message = Message(Option("dtype"), f" must be 'float64' or 'float32', not {dtype!r}.")
+    message = compose(
+        "{option} must be 'float64' or 'float32', not {given!r}.",
+        option=Option("dtype"),
+        given=dtype,
+    )
     try:
         float_type = np.dtype(dtype)
     except TypeError:
@@ -207,10 +182,10 @@ def _float_type(dtype: DTypeLike, n_samples: int) -> np.dtype:
         raise InputError(message)
     if float_type == np.float32 and n_samples > _MAX_FLOAT32_SAMPLES:
         raise InputError(
-            Message(
-                f"float32 cannot keep more than {_MAX_FLOAT32_SAMPLES:,} samples apart. Use ",
-                Option("dtype", "float64"),
-                ".",
+            compose(
+                "float32 cannot keep more than {most:,} samples apart. Use {remedy}.",
+                most=_MAX_FLOAT32_SAMPLES,
+                remedy=Option("dtype", "float64"),
             )
         )
     return float_type
@@ -225,9 +200,10 @@ def _generator(
         return np.random.default_rng(random_state)
     except (TypeError, ValueError):
         raise InputError(
-            Message(
-                Option("random_state"),
-                " must be a non-negative integer, a NumPy generator or None, ",
-                f"not {random_state!r}.",
+            compose(
+                "{option} must be a non-negative integer, a NumPy generator or None, "
+                "not {given!r}.",
+                option=Option("random_state"),
+                given=random_state,
             )
         ) from None

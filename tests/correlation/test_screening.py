@@ -11,10 +11,10 @@ from dask_npn._correlation.measures.adjusted import Adjusted
 from dask_npn._correlation.rows import MemoryRows
 from dask_npn._correlation.scores import Scores
 from dask_npn._correlation.screening import integer_kernel, integer_screen
+from dask_npn._correlation.screening.float_screen import FloatScreen
 from dask_npn._correlation.screening.integer_kernel import INSTRUCTIONS
 from dask_npn._correlation.screening.integer_screen import IntegerScreen, passes_self_test
 from dask_npn._correlation.screening.rounding import Rounded
-from dask_npn._correlation.screening.float_screen import FloatScreen
 from dask_npn._correlation.screening.screen import Probes
 from dask_npn._correlation.screening.screens import Screens
 from tests.correlation.hard_data import KERNELS, hard_table, scores_of

@@ -81,8 +81,8 @@ def test_sampler_is_exact_where_the_factor_fills_in():
     half = np.triu(rng.normal(size=(30, 30)) * (rng.random((30, 30)) < 0.15), 1)
     dense = half + half.T
     dense += np.eye(30) * (0.3 - np.linalg.eigvalsh(dense)[0])
-    sampler = NormalSampler(sparse.csr_array(dense))
-    values = np.vstack([block for _, block in sampler.blocks(50, 4, np.random.default_rng(1))])
+    sampler = NormalSampler(sparse.csr_array(dense), np.random.default_rng(1))
+    values = np.vstack([block for _, block in sampler.blocks(50, 4)])
     noise = np.random.default_rng(1).standard_normal((30, 50))
     np.testing.assert_allclose(values.T @ dense @ values, noise.T @ noise, atol=1e-9)
     np.testing.assert_allclose(sampler.standard_deviations**2, np.diag(np.linalg.inv(dense)))
@@ -90,10 +90,10 @@ def test_sampler_is_exact_where_the_factor_fills_in():
 
 def test_sampler_refuses_an_indefinite_matrix():
     with pytest.raises(npn.SolverError, match="not positive definite"):
-        NormalSampler(sparse.csr_array([[1.0, 2.0], [2.0, 1.0]]))
+        NormalSampler(sparse.csr_array([[1.0, 2.0], [2.0, 1.0]]), np.random.default_rng(0))
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", [*MODELS, "omics"])
 def test_values_do_not_depend_on_the_block_size(model, monkeypatch):
     whole = npn.simulate(model, 10, 230, transform=True, random_state=3).data
     monkeypatch.setattr(module, "_BLOCK_VALUES", 70)
@@ -168,7 +168,9 @@ def test_bad_arguments_are_named(arguments, message):
         npn.simulate(**arguments)
 
 
-@pytest.mark.parametrize(("model", "dtype"), [("4b", "float32"), ("scale-free", "float64")])
+@pytest.mark.parametrize(
+    ("model", "dtype"), [("4b", "float32"), ("scale-free", "float64"), ("omics", "float32")]
+)
 def test_a_store_holds_the_values_of_the_same_seed(model, dtype, tmp_path, monkeypatch):
     monkeypatch.setattr("dask_npn._io.convert.CHUNK_CELLS", 700)
     held = npn.simulate(model, 20, 230, dtype=dtype, random_state=6)
@@ -180,12 +182,13 @@ def test_a_store_holds_the_values_of_the_same_seed(model, dtype, tmp_path, monke
     np.testing.assert_array_equal(stored.data, held.data.values, strict=True)
 
 
-def test_writing_never_holds_the_data(tmp_path, monkeypatch):
+@pytest.mark.parametrize("model", ["scale-free", "omics"])
+def test_writing_never_holds_the_data(model, tmp_path, monkeypatch):
     monkeypatch.setattr("dask_npn._io.convert.CHUNK_CELLS", 2**16)
-    npn.simulate("scale-free", 5, 5, target=tmp_path / "compiled.zarr")
+    npn.simulate(model, 5, 5, target=tmp_path / "compiled.zarr")
     tracemalloc.start()
     try:
-        data = npn.simulate("scale-free", 1000, 5000, target=tmp_path / "x.zarr").data
+        data = npn.simulate(model, 1000, 5000, target=tmp_path / "x.zarr").data
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

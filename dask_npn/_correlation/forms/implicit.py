@@ -98,7 +98,9 @@ class ImplicitR:
             for hits in self.screens.fastest.hits(self.screens.probes(batch), later, levels):
                 is_linked = hits.size - hits.margin > level + 1e-6
                 doubtful = np.flatnonzero(~is_linked)
-                exact = self._entries(batch, operands, hits.probe[doubtful], hits.variable[doubtful])
+                exact = self._entries(
+                    batch, operands, hits.probe[doubtful], hits.variable[doubtful]
+                )
                 is_linked[doubtful] = np.abs(exact) > alpha
                 yield batch.take(hits.probe[is_linked]), hits.variable[is_linked]
 
@@ -211,7 +213,7 @@ class _Check:
 
 
 def find_culprits(scores: Scores, query: Query, pairs: Array, culprit: Array) -> None:
-    """Compute (R v)_j exactly for the (v, j) `pairs`, and note in `culprit` a j that breaks a bound."""
+    """Compute (R v)_j exactly for the (v, j) `pairs`, and note a `culprit` that breaks a bound."""
     if not len(pairs):
         return
     vectors = query.vectors

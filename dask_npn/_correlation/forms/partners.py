@@ -181,7 +181,7 @@ class Partners:
         return self.entries.nbytes
 
     def suspects(self, vectors: Vectors, bound: Array, candidates: Array) -> Suspects:
-        """The j, among a mask of `candidates`, for which sum_l |v_l| |z_l' z_j| may pass `bound`."""
+        """The j in the mask `candidates` for which sum_l |v_l| |z_l' z_j| may pass `bound`."""
         p = len(self.rest)
         most = min(max(p // _PAIR_COST, 16), 2**11)  # for one vector
         lists = _Lists(self.entries, self.rest, _position_bits(p), _quantum(p))

@@ -124,7 +124,7 @@ class HitSieve(_Sieve):
 def _sift_rows(
     rows: Array, first_vector: int, mask: Array, excluded: _Excluded, offenders: _Offenders
 ) -> None:
-    """Offer each |rows[i, j] mask[j]| to the heap of vector first_vector + i. Shapes: (k, p), (p,)."""
+    """Offer each |rows[i, j] mask[j]|, of shape (k, p), to the heap of vector first_vector + i."""
     owner, set_start, members = excluded
     names, sizes, limit, floor = offenders
     p = rows.shape[1]
@@ -202,7 +202,7 @@ def _set_levels(estimate: _Estimate, offenders: _Offenders, culprit: Array, leve
 
 @jit_simd
 def _next_run(rows: Array, row: int, mask: Array, first: int, level: float) -> int:
-    """Where the next run with some |rows[row, j] mask[j]| >= level starts, or the last, short one."""
+    """The start of the next run with some |rows[row, j] mask[j]| >= level, or of the short last."""
     while first + _RUN <= rows.shape[1]:
         found = False
         for offset in range(_RUN):

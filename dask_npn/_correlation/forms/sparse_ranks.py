@@ -14,7 +14,9 @@ from dask_npn._solvers.sets import offsets
 
 Array = np.ndarray
 
-_SAMPLES_PER_ENTRY = 12  # a variable is sparse if at most one sample in this many is above its lowest
+_SAMPLES_PER_ENTRY = (
+    12  # a variable is sparse if at most one sample in this many is above its lowest
+)
 ENTRY_BYTES = 8 / _SAMPLES_PER_ENTRY  # at most, for each sample of each variable
 _DENSE_COST = 2**40  # above any number of samples
 

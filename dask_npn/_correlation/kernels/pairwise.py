@@ -272,7 +272,7 @@ def _rerank(
     """Tabulate each code's rank, samples below less samples above, without the `dropped` samples.
 
     Returns the sum of the squared ranks. The first three arguments are one variable's `TieCodes`.
-    `removed`, shape (n + 1,), is room to count dropped samples by code. It is zero before and after.
+    `removed`, shape (n + 1,), counts the dropped samples by code. It is zero before and after.
     """
     n = len(codes)
     for k in range(len(dropped)):

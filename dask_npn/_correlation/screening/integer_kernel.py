@@ -229,7 +229,7 @@ class _Builder(ir.IRBuilder):
         return sums
 
     def multiply_add(self, total: Any, unsigned: Any, signed: Any) -> Any:
-        """`total` plus the products of adjacent bytes: four to a sum of 32 bits, two to one of 16."""
+        """Add products of adjacent bytes to `total`: four to a 32-bit sum, or two to a 16-bit."""
         if not self.instruction.run:
             # LLVM 22 has bytes for these operands, and upgrades this older form as it parses.
             name = f"llvm.x86.avx512.vpdpbusd.{8 * self.register_bytes}"
