@@ -30,6 +30,6 @@ from ._selection.selectors import EBIC as EBIC
 from ._selection.selectors import CrossValidation as CrossValidation
 from ._selection.selectors import StARS as StARS
 from ._simulation.score import score as score
-from ._simulation.simulate import Simulation as Simulation
 from ._simulation.simulate import simulate as simulate
+from ._simulation.simulation import Simulation as Simulation
 from ._version import __version__ as __version__

@@ -102,10 +102,9 @@ class _SharedCache(caching.FunctionCache):
 
 def _record_fields(types: Iterable[Any]) -> str:
     """The named tuples among the arguments. A signature has their types, but not their fields."""
+    records: list[Any] = [kind for kind in types if isinstance(kind, numba.types.BaseNamedTuple)]
     return "".join(
-        f"{record.instance_class}{record.fields}{_record_fields(record)}"
-        for record in types
-        if isinstance(record, numba.types.BaseNamedTuple)
+        f"{record.instance_class}{record.fields}{_record_fields(record)}" for record in records
     )
 
 

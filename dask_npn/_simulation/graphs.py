@@ -72,7 +72,7 @@ def _chain(p: int, rng: np.random.Generator) -> sparse.csr_array:
 
 
 def _hubs(p: int, rng: np.random.Generator) -> sparse.csr_array:
-    """Disjoint stars, 16 in each run of 100 variables. A hub's spokes follow it until the shuffle."""
+    """Disjoint stars, 16 in each run of 100 variables. Before the shuffle, spokes follow hubs."""
     n_stars = max(1, p * _PAPER_HUBS // _PAPER_SIZE)
     run, star_in_run = np.divmod(np.arange(n_stars), _PAPER_HUBS)
     hubs = np.repeat(run * _PAPER_SIZE + star_in_run * (_SPOKES + 1), _SPOKES)

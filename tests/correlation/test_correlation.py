@@ -53,7 +53,7 @@ def test_normal_scores_are_winsorized():
     np.testing.assert_allclose(npn.correlation(X, "normal-scores"), np.corrcoef(scores.T))
 
 
-@pytest.mark.parametrize("on_cluster", [False, True])
+@pytest.mark.parametrize("on_cluster", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_the_matrix_is_lazy_and_goes_to_zarr_in_tiles(request, tmp_path, on_cluster):
     if on_cluster:
         request.getfixturevalue("client")
@@ -78,7 +78,8 @@ def test_a_constant_variable_has_nan_and_a_warning():
 def test_a_fit_with_gaps_solves_the_pairwise_complete_problem(dataset, form):
     table = dataset("metabolite_na").iloc[:, 40:60]
     assert table.isna().any().any()
-    model = npn.Dantzig(0.3, form=form).fit(table)
+    with pytest.warns(npn.DataWarning, match="A factor that many variables share"):
+        model = npn.Dantzig(0.3, form=form).fit(table)
     assert_optimal(model, ADJUSTED["spearman"](table.corr("spearman").to_numpy()))
     assert model.network_.diagnostics["n_observed"].tolist() == table.count().tolist()
 

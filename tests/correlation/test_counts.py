@@ -65,20 +65,21 @@ def test_growing_blocks_of_sparse_and_dense_variables_are_exact():
         np.testing.assert_allclose(sets.block(c), expected[np.ix_(members, members)], atol=1e-14)
 
 
-@pytest.mark.parametrize("form", ["memory", "stored"])
+@pytest.mark.parametrize("form", ["memory", pytest.param("stored", marks=pytest.mark.slow)])
 def test_tall_data_are_correlated_in_runs_of_samples(form):
     X = counts(5000, 150)
     X = X[:, X.sum(axis=0) > 5]
     model = npn.Dantzig(0.1, memory="8MB", form=form)
     with dask.config.set(num_workers=1):
         assert model.plan(X).streams_ranks
-        model.fit(X)
+        with pytest.warns(npn.DataWarning, match="tied at one end"):
+            model.fit(X)
         R = npn.correlation(X, memory="8MB").to_numpy()
     np.testing.assert_allclose(R, adjusted_spearman(X), atol=1e-13)
     assert_same(model, npn.Dantzig(0.1, correlation="precomputed").fit(adjusted_spearman(X)))
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.filterwarnings("ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning")
 def test_a_coarse_table_gives_the_network_of_the_whole_matrix(caplog):
     X = counts(1000, 600)
     with caplog.at_level(logging.INFO):

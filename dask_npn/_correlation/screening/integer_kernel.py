@@ -115,7 +115,7 @@ def kernel(name: str) -> Callable[..., tuple[int, int]]:
             if top >= len(names):
                 break
             for first in range(top, min(top + height, len(names)), ROWS):
-                has_hit = _tile(  # type: ignore[call-arg]
+                has_hit = _tile(  # type: ignore[call-arg, var-annotated]
                     name,
                     codes.ctypes.data,
                     codes.shape[1],
