@@ -2,6 +2,8 @@
 from ._analyses.bootstrap import bootstrap as bootstrap
 from ._analyses.compare import compare as compare
 from ._analyses.correlation import correlation as correlation
+from ._analyses.discover import discover as discover
+from ._analyses.named_tests import test_pairs as test_pairs
 from ._analyses.normality import normality as normality
 from ._analyses.significance import significance as significance
 from ._errors import DataWarning as DataWarning

@@ -8,20 +8,24 @@ import numpy as np
 import pandas as pd
 
 from dask_npn import _arguments as check
-from dask_npn._analyses.doubts import CUT_SHORT
+from dask_npn._analyses.testing.caveat import CUT_SHORT
 from dask_npn._correlation.measures import Spearman
 from dask_npn._errors import FitWarning, InputError
-from dask_npn._estimators.base import Estimator, as_seed, check_model
-from dask_npn._estimators.diagnostics import warning_texts
+from dask_npn._estimators.base import Estimator, check_model
+from dask_npn._estimators.diagnostics.data_warnings import about_variables, check_usable
 from dask_npn._estimators.diagnostics.shared_structure import about_shared_structure
-from dask_npn._estimators.network_builder import check_usable
+from dask_npn._estimators.parameters import as_seed
 from dask_npn._inference import rates
+from dask_npn._inference.differences import difference_z
 from dask_npn._intake import Intake
 from dask_npn._intake.covariates import per_sample
 from dask_npn._messages import Message, Option, listing, warn
 from dask_npn._runtime.job import Job
+from dask_npn._samples.maps.factors import HiddenFactors
+from dask_npn._samples.maps.projection import Projection
 from dask_npn._stages.profile import Profile
-from dask_npn._stages.testing.pair_tests import Groups, PairTests
+from dask_npn._stages.testing.neighbours import find_neighbours
+from dask_npn._stages.testing.pair_tasks import ALL_PAIRS, Groups, PairTasks
 
 _SHUFFLES = 20, 200
 _FEWEST = 10  # samples in a group, after adjusting
@@ -62,27 +66,25 @@ def compare(
     n_shuffles = usual if n_shuffles is None else check.count("n_shuffles", n_shuffles, 1)
     settings, intake, _ = model._checked(X)
     codes, labels = _two_groups(groups, intake)
-    intake.stratify(codes)
+    intake = intake.stratified(codes)
     if (measure := intake.recipe.measure).is_ranked:
         ranked = Spearman(measure.min_overlap, measure.rescale)  # only its ranks are needed
-        intake.recipe = replace(intake.recipe, measure=ranked)
+        intake = replace(intake, recipe=replace(intake.recipe, measure=ranked))
     rng = np.random.default_rng(as_seed(model.random_state, repeatable=True))
     with Job(settings) as job:
-        dataset = intake.start(job)
+        dataset, about_values = intake.prepare(job)
         check_usable(profile := dataset.profile)
-        codes = codes[profile.samples]
+        codes = codes[profile.design.rows]
         _check_sizes(np.bincount(codes, minlength=2) - _used(profile, _split(codes)), labels, True)
-        tests = PairTests(dataset)
-        numbers, pairs, z = _differences(tests, _split(codes))
-        by_chance, is_cut_short = np.zeros(len(z)), tests.is_cut_short
+        tests = PairTasks(dataset, find_neighbours(dataset))
+        numbers, pairs, z, is_cut_short = _differences(tests, _split(codes))
+        by_chance = np.zeros(len(z))
         for _ in range(n_shuffles):
-            shuffled = np.sort(_differences(tests, _split(rng.permutation(codes)))[2])
+            shuffled = np.sort(_differences(tests, _split(profile.design.shuffle(codes, rng)))[2])
             by_chance += len(shuffled) - np.searchsorted(shuffled, z)
-        said = warning_texts.about_data(
-            profile, intake.names, dataset.thin_pairs(), intake.normalizes
-        )
+        said = about_variables(profile, intake.names, dataset.thin_pairs(), intake.normalizes)
         said += about_shared_structure(dataset, of_factors=False)
-    for message in intake.warnings + said:
+    for message in about_values + said:
         warn(message)
     if is_cut_short:
         warn(CUT_SHORT, FitWarning)
@@ -118,17 +120,23 @@ def _split(codes: np.ndarray) -> Groups:
 
 
 def _used(profile: Profile, groups: Groups) -> np.ndarray:
-    assert profile.removed is not None  # the groups' means always are
-    return np.array([profile.removed.projection.samples_used_in(samples) for samples in groups])
+    factors = profile.chain.find(HiddenFactors)
+    projection = factors.projection if factors else profile.chain.find(Projection)
+    assert projection is not None  # the groups' means are always removed
+    return np.array([projection.samples_used_in(samples) for samples in groups])
 
 
-def _differences(tests: PairTests, groups: Groups) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _differences(
+    tests: PairTasks, groups: Groups
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
     """The pairs that were evaluated, their figures in each group, and their z."""
-    used = _used(tests.profile, groups)
+    profile = tests.profile
+    used = _used(profile, groups)
     noise = math.sqrt(sum(1 / max(len(own) - k, 1) for own, k in zip(groups, used, strict=True)))
-    numbers = tests.promising(groups, round(noise, 6))
+    z = rates.screening_z(profile.n_pairs, profile.n_candidates, ALL_PAIRS // 4)
+    numbers, is_cut_short = tests.screen(groups, round(noise, 6) * z)
     pairs = tests.evaluate(numbers, groups)
-    return numbers, pairs, rates.difference_z(pairs, used)
+    return numbers, pairs, difference_z(pairs, used), is_cut_short
 
 
 def _two_groups(groups: Any, intake: Intake) -> tuple[np.ndarray, list[str]]:

@@ -48,8 +48,8 @@ class CorrelationWriter:
 
     def write(self, target: str, overwrite: bool) -> None:
         with Job(self.settings) as job:
-            dataset = self.intake.keeping_duplicates().start(job)
-            self._warn(dataset)
+            dataset, about_values = self.intake.keeping_duplicates().prepare(job)
+            self._warn(dataset, about_values)
             names = self.intake.names.to_numpy(dtype=object)
             side = min(len(names), _LARGEST_TILE, math.isqrt(dataset.plan.block_size // 8))
             with publishing(target, kind="correlation", overwrite=overwrite) as place:
@@ -60,8 +60,8 @@ class CorrelationWriter:
                 with storage_errors("write to", target):
                     group.attrs["dask_npn"] = self._stamp(dataset)
 
-    def _warn(self, dataset: Dataset) -> None:
-        for message in self.intake.warnings:
+    def _warn(self, dataset: Dataset, about_values: list[str]) -> None:
+        for message in about_values:
             warn(message)
         unusable = self.intake.names[~dataset.profile.variables.usable]
         if len(unusable):

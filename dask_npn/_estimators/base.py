@@ -1,26 +1,28 @@
 """What all estimators share: their parameters, and the way from input to networks."""
 
 import logging
-import numbers
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
-import numpy as np
 from sklearn.base import BaseEstimator
 
 from dask_npn import _arguments as check
 from dask_npn._correlation.measures import MEASURES, Measure
 from dask_npn._errors import InputError
 from dask_npn._estimators.network_builder import NetworkBuilder
+from dask_npn._estimators.parameters import RandomState, as_rule, as_seed, check_precomputed
 from dask_npn._estimators.record import fit_record
 from dask_npn._intake import Intake, settings_from
-from dask_npn._messages import Message, Option, warn
+from dask_npn._intake.options import DataOptions
+from dask_npn._messages import Option, compose, recorded_warnings, warn
 from dask_npn._network.network import Network
+from dask_npn._public import PickledByPublicName
 from dask_npn._runtime.job import Job, Settings
 from dask_npn._runtime.planning.plan import Plan
-from dask_npn._selection.selectors import EBIC, FEWEST_SAMPLES, SELECTORS, Selector
+from dask_npn._samples.design import FEWEST_SAMPLES
+from dask_npn._selection.selectors import Selector
 from dask_npn._selection.tuning import Rule, Tuner
 from dask_npn._solvers.method import Method
 from dask_npn._stages.columns import solving
@@ -30,13 +32,25 @@ from dask_npn._storage.locations import Location
 
 logger = logging.getLogger(__name__)
 
-_PRECOMPUTED = Option("correlation", "precomputed")
 
-RandomState = int | np.random.Generator | np.random.RandomState | None
+class Checked(NamedTuple):
+    """An estimator's parameters and its input, checked but with no value read yet."""
+
+    settings: Settings
+    intake: Intake
+    tuner: Tuner
+
+
+class Started(NamedTuple):
+    """An open job, whose data have been read, scored and adjusted."""
+
+    dataset: Dataset
+    tuner: Tuner
+    builder: NetworkBuilder
 
 
 @dataclass(repr=False, eq=False)
-class Estimator(BaseEstimator):
+class Estimator(PickledByPublicName, BaseEstimator):
     """The parameters, attributes and methods that every estimator has.
 
     Parameters
@@ -48,14 +62,23 @@ class Estimator(BaseEstimator):
         See `correlation`. With "precomputed", `X` is the correlation matrix.
     covariates : names, DataFrame, Series or array, optional
         What to adjust for, such as batch and age: names of sample annotations, or one row for each
-        sample, matched by name where both sides have names. Text is taken for categories, and so
-        are whole numbers with few levels, or under a heading such as "batch".
+        sample, matched by name where both sides have names. The result's
+        ``metadata["adjustment"]`` says whether each was taken for a quantity or for categories.
     hidden_factors : int or "auto"
         How many leading components to remove after the covariates. "auto" removes those that
         stand out from noise, and none from a sparse graph.
     normalize : "depth" or "composition", optional
         Give raw sequencing counts, or relative abundances, and remove the samples' sizes. Each of
         several tables is treated by itself; a dictionary gives a kind for each table that it names.
+    whiten : bool
+        Shrink all that the samples share, such as unknown batches and the mix of cell types, with
+        no number to choose. A process that moves most variables at once goes too.
+    subjects : str, Series or array, optional
+        The name of a sample annotation, or one label for each sample. Samples of one subject may
+        depend on each other, and stay together in every fold, resample and shuffle.
+    time : str, Series or array, optional
+        The same, with the numbers or dates that order the samples, within a subject if there are
+        `subjects`. Each variable's carry-over from one sample to the next is removed.
     n_samples : int, optional
         The sample size behind a precomputed matrix, for "auto", "ebic" and the adaptive forms.
     missing : "pairwise", "rescale" or "raise"
@@ -84,10 +107,16 @@ class Estimator(BaseEstimator):
     coef_ : scipy.sparse.csc_array
         Column k solves problem k, before symmetrizing: beta for the neighbourhood methods, and
         theta for the others. It is empty for an isolated variable.
-    alpha_, adaptive_alpha_ : float
-        The values used. The second is None without an adaptive stage.
+    alpha_ : float
+        The value of `alpha` that was used.
+    adaptive_alpha_ : float or None
+        That of the adaptive stage, if there is one.
     network_ : Network
         The named result, with its diagnostics.
+    n_features_in_ : int
+        The number of variables.
+    feature_names_in_ : numpy.ndarray
+        Their names.
     """
 
     alpha: float | str | Selector = "auto"
@@ -96,6 +125,9 @@ class Estimator(BaseEstimator):
     covariates: Any = None
     hidden_factors: int | str = 0
     normalize: str | Mapping[str, str] | None = None
+    whiten: bool = False
+    subjects: Any = None
+    time: Any = None
     n_samples: int | None = None
     missing: str = "pairwise"
     min_overlap: int = 5
@@ -115,6 +147,18 @@ class Estimator(BaseEstimator):
             Anything that `read` takes, with samples in rows.
         y : ignored
             Anything but None gives a warning.
+
+        Returns
+        -------
+        self
+            The estimator, with its `network_` and other fitted attributes.
+
+        Examples
+        --------
+        >>> from dask_npn import AdaptiveDantzig, simulate
+        >>> X = simulate("chain", 500, 5, random_state=0).data
+        >>> AdaptiveDantzig().fit(X).network_.n_edges
+        4
         """
         if y is not None:
             warn(
@@ -126,47 +170,94 @@ class Estimator(BaseEstimator):
             choice = tuner.choose(dataset)
             columns = solving.solve(dataset, tuner.method, choice.alphas)
             solution = assemble(dataset, tuner.method, columns)
-            network = builder.network(solution, columns, choice)
-        builder.announce(network)
-        self.network_, self.precision_ = network, network.precision
+            result = builder.fitted(solution, columns, choice)
+
+        self.network_ = builder.announce(result)
+        self.precision_ = self.network_.precision
         self.coef_ = solution.coefficients
-        self.alpha_, self.adaptive_alpha_ = choice.alpha, choice.adaptive_alpha
+        self.alpha_ = choice.alpha
+        self.adaptive_alpha_ = choice.adaptive_alpha
         self.n_features_in_ = len(builder.names)
         self.feature_names_in_ = builder.names.to_numpy(dtype=object)
+        self._chain = dataset.profile.chain
         return self
 
     def path(self, X: Any, alphas: Sequence[float]) -> list[Network]:
-        """The networks at many values of `alpha`, in the order given, from one pass.
+        """Estimate the networks at many values of `alpha`, in one pass.
 
         The estimator is not changed. An adaptive one keeps its `adaptive_alpha` along the path.
+
+        Parameters
+        ----------
+        X : array, table, path or URL
+            Anything that `read` takes, with samples in rows.
+        alphas : sequence of float
+            The values, in any order.
+
+        Returns
+        -------
+        list of Network
+            One for each value, in the order given.
+
+        Examples
+        --------
+        >>> from dask_npn import Dantzig, simulate
+        >>> X = simulate("chain", 500, 5, random_state=0).data
+        >>> [network.n_edges for network in Dantzig().path(X, [0.9, 0.2])]
+        [0, 4]
         """
         alphas = check.positive_numbers("alphas", alphas)
         falling = sorted(set(alphas), reverse=True)
         if isinstance(self._adaptive_rule(None), Selector):
             raise InputError("A path holds adaptive_alpha fixed. Give it as a number or 'auto'.")
+
+        results = {}
         with self._started(X, falling[0]) as (dataset, tuner, builder):
             choice = tuner.choose(dataset)
-            columns = solving.solve(
-                dataset, tuner.method, choice.alphas._replace(first=tuple(falling))
-            )
-            networks = {
-                alpha: builder.network(
-                    assemble(dataset, tuner.method, level), level, replace(choice, alpha=alpha)
-                )
-                for alpha, level in zip(falling, columns.levels(), strict=True)
-            }
-        builder.announce(networks[falling[-1]])
-        return [networks[alpha] for alpha in alphas]
+            whole_path = choice.alphas._replace(first=tuple(falling))
+            columns = solving.solve(dataset, tuner.method, whole_path)
+            for alpha, level in zip(falling, columns.levels(), strict=True):
+                solution = assemble(dataset, tuner.method, level)
+                results[alpha] = builder.fitted(solution, level, replace(choice, alpha=alpha))
+        builder.announce(results[falling[-1]])
+        return [results[alpha].network for alpha in alphas]
 
     def plan(self, X: Any) -> Plan:
-        """The memory, disk and tasks that `fit` would need here, from the shape of `X` alone.
+        """Estimate the memory, disk and tasks that `fit` would need here, without reading values.
 
-        Raises `ResourceError`, as `fit` would, if the job cannot fit. Missing values are not seen
-        yet; they can make `fit` prefer a stored matrix to an implicit one.
+        Missing values are not seen yet. They can make `fit` prefer a stored matrix to an implicit
+        one.
+
+        Parameters
+        ----------
+        X : array, table, path or URL
+            Anything that `read` takes. Only its shape and chunks count.
+
+        Returns
+        -------
+        Plan
+            The layout of the job.
+
+        Raises
+        ------
+        ResourceError
+            If the job cannot fit, as `fit` would.
+
+        Examples
+        --------
+        >>> from dask_npn import Dantzig, simulate
+        >>> Dantzig().plan(simulate("chain", 500, 5, random_state=0).data).form
+        'memory'
         """
-        settings, intake, _ = self._checked(X)
-        with Job(settings) as job:
-            return intake.plan(job)
+        checked = self._checked(X)
+        with Job(checked.settings) as job:
+            return checked.intake.plan(job)
+
+    def _fingerprint(self, X: Any) -> str:
+        """What a network of these data would record of them and of their adjustment."""
+        checked = self._checked(X)
+        with Job(checked.settings) as job:
+            return checked.intake.prepare(job).dataset.profile.fingerprint
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -182,55 +273,72 @@ class Estimator(BaseEstimator):
         """Check the estimator's own parameters. `n_samples` is 0 if it is not known."""
         raise NotImplementedError
 
+    def _method_for(self, intake: Intake) -> Method:
+        """The same once the input is open, for parameters that name its variables."""
+        return self._method(intake.n_samples)
+
     def _data_options(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in ("covariates", "hidden_factors", "normalize")}
+        return DataOptions.among(self.get_params(deep=False))
 
     def _adaptive_rule(self, first: Rule) -> Rule:
         return None
 
-    def _checked(self, X: Any, alpha: float | None = None) -> tuple[Settings, Intake, Tuner]:
+    def _checked(self, X: Any, alpha: float | None = None) -> Checked:
         """Everything that can be refused without reading the values is refused here."""
         measure = self._measure()
         settings = settings_from(self.store, self.memory, self.progress, self.form, self.batch_size)
-        first = alpha or as_rule("alpha", self.alpha)
-        rules = first, self._adaptive_rule(first)
-        adaptive = hasattr(self, "adaptive_alpha")
-        n = 0
-        if self.n_samples is not None:
-            n = check.count("n_samples", self.n_samples, FEWEST_SAMPLES)
-        self._method(n)
+        first_rule = alpha or as_rule("alpha", self.alpha)
+        rules = first_rule, self._adaptive_rule(first_rule)
+        is_adaptive = hasattr(self, "adaptive_alpha")
+        n_samples = self._stated_n_samples(measure)
+        self._method(n_samples)
         if not measure.has_samples:
-            _check_precomputed(rules, adaptive, n, settings)
-        elif n:
-            raise InputError(
-                Message(Option("n_samples"), " goes with ", _PRECOMPUTED, " only. Leave it out.")
+            check_precomputed(rules, is_adaptive, n_samples, settings)
+
+        with recorded_warnings() as issued:
+            intake = Intake.open(
+                X,
+                measure,
+                self.missing,
+                self.min_overlap,
+                n_samples,
+                memory=settings.memory,
+                **self._data_options(),
             )
-        intake = Intake.open(
-            X,
-            measure,
-            self.missing,
-            self.min_overlap,
-            n,
-            memory=settings.memory,
-            **self._data_options(),
-        )
+            method = self._method_for(intake)
         for rule in rules:
             if isinstance(rule, Selector):
-                rule._fit_size(intake.n_samples)
+                rule._check_design(intake.recipe.design)
+
         seed = as_seed(self.random_state, repeatable=self.store is not None)
-        tuner = Tuner(self._method(intake.n_samples), first, adaptive, rules[1], seed)
-        return settings, intake, tuner
+        tuner = Tuner(method, first_rule, is_adaptive, rules[1], seed)
+        return Checked(settings, replace(intake, warnings=tuple(issued)), tuner)
+
+    def _stated_n_samples(self, measure: type[Measure]) -> int:
+        """The parameter `n_samples`, or 0."""
+        if self.n_samples is None:
+            return 0
+        n_samples = check.count("n_samples", self.n_samples, FEWEST_SAMPLES)
+        if measure.has_samples:
+            raise InputError(
+                compose(
+                    "{n_samples} goes with {precomputed} only. Leave it out.",
+                    n_samples=Option("n_samples"),
+                    precomputed=Option("correlation", "precomputed"),
+                )
+            )
+        return n_samples
 
     @contextmanager
-    def _started(
-        self, X: Any, alpha: float | None = None, is_tested: bool = False
-    ) -> Iterator[tuple[Dataset, Tuner, NetworkBuilder]]:
+    def _started(self, X: Any, alpha: float | None = None) -> Iterator[Started]:
         settings, intake, tuner = self._checked(X, alpha)
         with Job(settings) as job:
-            dataset = intake.start(job)
+            prepared = intake.prepare(job)
+            dataset = prepared.dataset
             logger.info("%s: %s", type(self).__name__, dataset.plan)
-            record = fit_record(type(self).__name__, self.get_params(deep=False), intake, dataset)
-            yield dataset, tuner, NetworkBuilder(intake, dataset, tuner, record, is_tested)
+            parameters = self.get_params(deep=False)
+            record = fit_record(type(self).__name__, parameters, intake, dataset, tuner.method)
+            yield Started(dataset, tuner, NetworkBuilder(intake, prepared, tuner, record))
 
 
 def check_model(model: Any, verb: str) -> None:
@@ -239,47 +347,3 @@ def check_model(model: Any, verb: str) -> None:
         raise InputError(f"model must be an estimator such as AdaptiveDantzig(), not {model!r}.")
     if not model._measure().has_samples:
         raise InputError(f"A precomputed matrix has no samples to {verb}. Pass the data.")
-
-
-def as_rule(name: str, value: Any) -> Rule:
-    if isinstance(value, Selector):
-        return value
-    if isinstance(value, str) and (value == "auto" or value in SELECTORS):
-        return None if value == "auto" else SELECTORS[value]()
-    return check.number(name, value, also=", 'auto', 'cv', 'stars', 'ebic' or a selector")
-
-
-def as_seed(random_state: RandomState, repeatable: bool) -> int:
-    if isinstance(random_state, np.random.Generator):
-        return int(random_state.integers(2**31))
-    if isinstance(random_state, np.random.RandomState):
-        return int(random_state.randint(2**31 - 1))
-    if random_state is None:
-        return 0 if repeatable else int(np.random.default_rng().integers(2**31))
-    if not isinstance(random_state, numbers.Integral):
-        raise InputError(
-            f"random_state must be a whole number, a NumPy generator or None, not {random_state!r}."
-        )
-    return check.count("random_state", random_state, 0)
-
-
-def _check_precomputed(rules: Sequence[Rule], adaptive: bool, n: int, settings: Settings) -> None:
-    if any(isinstance(rule, Selector) and not isinstance(rule, EBIC) for rule in rules):
-        raise InputError(
-            "Cross-validation and StARS resample the data, which a precomputed matrix does not "
-            "have. Use 'ebic', 'auto' or a number, or fit the data."
-        )
-    if not n and (adaptive or not isinstance(rules[0], float)):
-        raise InputError(
-            Message(
-                *("With ", _PRECOMPUTED, ", give ", Option("n_samples")),
-                ": the adaptive weights and the choice of alpha depend on it.",
-            )
-        )
-    if settings.form == "implicit":
-        raise InputError(
-            Message(
-                "A precomputed matrix has no ranks to be implicit in. Use ",
-                *(Option("form", "auto"), ", 'memory' or 'stored'."),
-            )
-        )

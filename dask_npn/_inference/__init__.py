@@ -1,1 +1,1 @@
-"""Tests of partial correlations, and false discovery rates."""
+"""The statistics of pairs of variables: estimates, their null laws, and false discovery rates."""

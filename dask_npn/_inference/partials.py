@@ -1,147 +1,174 @@
-"""Partial correlations of pairs, given the neighbours of both."""
+"""Partial correlations of pairs, given the neighbours of both.
+
+For a pair (i, j) let S be the neighbours of either, without i and j. With a and b the residuals of
+i and j after least squares on S, the partial correlation is r = a'b / (|a| |b|). If S separates the
+two in a normal graphical model, r has the law of a plain correlation on n - |S| samples (Anderson,
+An Introduction to Multivariate Statistical Analysis, section 4.3).
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from dask_npn._inference.moments import centred
+from dask_npn._inference.pairs import ESTIMATES
 from dask_npn._jit import jit, jit_simd
 
 Array = np.ndarray
 
-PAIRS = np.dtype(
-    [
-        ("r", "f8"),  # NaN where nothing is left of one of the two
-        ("left", "i4"),  # the complete samples, less the variables that were conditioned on
-        ("skew", "f4"),  # the product of the two variables' skewnesses
-        ("spread", "f4"),  # the variance of r, as a multiple of that for normal residuals
-    ]
-)
-
 _DEPENDENT = 1e-9  # a smaller share of a variable's variance is rounding
-_NOTABLE = 2.0  # a smaller z is no discovery, whatever its spread
-_LARGEST_GRAM = 2048
+_NOTABLE = 2.0  # a smaller z is no discovery, whatever its variance
+_LARGEST_GRAM = 2048  # variables
+_SAMPLES_AT_ONCE = 1024
+
+
+class _Table(NamedTuple):
+    rows: Array  # (m, n) centred scores, with NaN for missing
+    has_gaps: Array  # (m,)
+    gram: Array  # (m, m) inner products of the rows, or empty if each is computed when needed
+
+
+class _Neighbours(NamedTuple):
+    """Those of variable k are members[start[k] : start[k + 1]]."""
+
+    start: Array
+    members: Array
+
+
+class _Results(NamedTuple):
+    """One entry for each pair. See `ESTIMATES`."""
+
+    r: Array
+    n_left: Array
+    variance_ratio: Array
 
 
 def partial_correlations(rows: Array, neighbours: sparse.csr_array, i: Array, j: Array) -> Array:
-    """`rows` are scores with NaN for missing, and everything else counts in rows.
+    """The `ESTIMATES` of the pairs (i, j). `rows` is (m, n), and all else counts in those m rows.
 
     Each pair is tested on the samples that it and its neighbours all have: filling in a neighbour
     would leave part of its effect behind, to pass for an edge.
     """
-    rows = np.array(rows, np.float32, order="C")
-    has_gaps, skewness = _centre(rows)
-    start, members = neighbours.indptr.astype(np.int64), neighbours.indices.astype(np.int64)
-    sizes = np.diff(start)[i] + np.diff(start)[j] + 2
-    gram = np.empty((0, 0))
-    if len(rows) <= _LARGEST_GRAM and len(rows) ** 2 < 4 * np.sum(sizes**2):
-        gram = _gram(rows)
-    out = np.empty(len(i), PAIRS)
-    r, left, spread = np.empty(len(i)), np.empty(len(i), np.int64), np.ones(len(i))
-    _each_pair(rows, has_gaps, gram, start, members, i, j, sizes.max(initial=2), r, left, spread)
-    out["r"], out["left"], out["spread"] = r, left, spread
-    out["skew"] = skewness[i] * skewness[j]
-    return out
+    rows, has_gaps, skewness = centred(rows)
+    lists = _as_lists(neighbours)
+    degrees = np.diff(lists.start)
+    set_sizes = degrees[i] + degrees[j] + 2
+    # One large product is about four times as fast as the same entries one by one.
+    gram_pays = len(rows) <= _LARGEST_GRAM and len(rows) ** 2 < 4 * np.sum(set_sizes**2)
+    table = _Table(rows, has_gaps, _gram(rows) if gram_pays else np.empty((0, 0)))
+
+    results = _Results(np.empty(len(i)), np.empty(len(i), np.int64), np.ones(len(i)))
+    _estimate_each(table, lists, i, j, set_sizes.max(initial=2), results)
+
+    estimates = np.empty(len(i), ESTIMATES)
+    estimates["r"] = results.r
+    estimates["n_left"] = results.n_left
+    estimates["skew"] = skewness[i] * skewness[j]
+    estimates["variance_ratio"] = results.variance_ratio
+    return estimates
 
 
 def residuals(rows: Array, neighbours: sparse.csr_array, variables: Array) -> Array:
     """What least squares on its neighbours leaves of each variable, at norm 1. Gaps count as 0."""
-    rows = np.array(rows, np.float32, order="C")
-    _centre(rows)
     out = np.empty((len(variables), rows.shape[1]), np.float32)
-    start, members = neighbours.indptr.astype(np.int64), neighbours.indices.astype(np.int64)
-    _regress(rows, start, members, variables, out)
+    _regress(centred(rows).rows, _as_lists(neighbours), variables, out)
     return out
 
 
-def skewness(rows: Array) -> Array:
-    return _centre(np.array(rows, np.float32, order="C"))[1]
+def _as_lists(neighbours: sparse.csr_array) -> _Neighbours:
+    return _Neighbours(neighbours.indptr.astype(np.int64), neighbours.indices.astype(np.int64))
 
 
 def _gram(rows: Array) -> Array:
     gram = np.zeros((len(rows), len(rows)))
-    for first in range(0, rows.shape[1], 1024):
-        part = rows[:, first : first + 1024].astype(np.float64)
+    for first in range(0, rows.shape[1], _SAMPLES_AT_ONCE):
+        part = rows[:, first : first + _SAMPLES_AT_ONCE].astype(np.float64)
         gram += part @ part.T
     return gram
 
 
-@jit_simd
-def _centre(rows: Array) -> tuple[Array, Array]:
-    has_gaps, skewness = np.zeros(len(rows), np.bool_), np.zeros(len(rows))
-    for i in range(len(rows)):
-        row, total, count = rows[i], 0.0, 0.0
-        for s in range(len(row)):
-            total += np.float64(row[s]) if row[s] == row[s] else 0.0
-            count += 1.0 if row[s] == row[s] else 0.0
-        mean, squares, cubes = total / max(count, 1.0), 0.0, 0.0
-        for s in range(len(row)):
-            value = np.float64(row[s]) - mean
-            row[s] = value
-            squares += value * value if value == value else 0.0
-            cubes += value * value * value if value == value else 0.0
-        has_gaps[i] = count < len(row)
-        if squares > 0:
-            skewness[i] = cubes * np.sqrt(count) / squares**1.5
-    return has_gaps, skewness
-
-
 @jit
-def _each_pair(
-    rows: Array, has_gaps: Array, gram: Array, start: Array, members: Array, left_ends: Array,
-    right_ends: Array, most: int, r: Array, left: Array, spread: Array,
-) -> None:  # fmt: skip
-    chosen, seen = np.empty(most, np.int64), np.full(len(rows), -1)
-    work, order = np.empty((2, rows.shape[1]), np.float32), np.arange(most)
-    G, samples = np.empty((most, most)), np.empty(rows.shape[1], np.int64)
-    complete = np.empty((most if has_gaps.any() else 0, rows.shape[1]), np.float32)
-    for pair in range(len(r)):
-        i, j, m = left_ends[pair], right_ends[pair], 0
-        seen[i] = seen[j] = pair
-        for end in (i, j):
-            for k in members[start[end] : start[end + 1]]:
-                if seen[k] != pair:
-                    seen[k], chosen[m], m = pair, k, m + 1
-        chosen[m], chosen[m + 1], m = i, j, m + 2
-        n, any_gaps = rows.shape[1], False
-        for a in range(m):
-            any_gaps |= has_gaps[chosen[a]]
-        if any_gaps:
-            n = _complete_samples(rows, has_gaps, chosen, m, samples, complete)
-        for a in range(m):
+def _estimate_each(
+    table: _Table, neighbours: _Neighbours, i: Array, j: Array, largest_set: int, out: _Results
+) -> None:
+    """Fill `out` for each pair, from the Gram matrix of its set: S first, and then i and j."""
+    n_variables, n_samples = table.rows.shape
+    members = np.empty(largest_set, np.int64)
+    last_pair_of = np.full(n_variables, -1)
+    gram = np.empty((largest_set, largest_set))
+    both_residuals = np.empty((2, n_samples), np.float32)
+    samples = np.empty(n_samples, np.int64)
+    complete_rows = np.empty((largest_set if table.has_gaps.any() else 0, n_samples), np.float32)
+    in_turn = np.arange(largest_set)
+
+    for pair in range(len(i)):
+        size = _gather_set(neighbours, i[pair], j[pair], pair, last_pair_of, members)
+        has_gaps = False
+        for a in range(size):
+            has_gaps |= table.has_gaps[members[a]]
+
+        rows = complete_rows if has_gaps else table.rows
+        row_of = in_turn if has_gaps else members
+        n = _copy_complete(table, members, size, samples, rows) if has_gaps else n_samples
+        is_tabulated = len(table.gram) > 0 and not has_gaps
+        for a in range(size):
             for b in range(a + 1):
-                if any_gaps:
-                    G[a, b] = _dot(complete[a], complete[b], n)
-                elif len(gram):
-                    G[a, b] = gram[chosen[a], chosen[b]]
+                if is_tabulated:
+                    gram[a, b] = table.gram[members[a], members[b]]
                 else:
-                    G[a, b] = _dot(rows[chosen[a]], rows[chosen[b]], n)
-        before = G[m - 2, m - 2], G[m - 1, m - 1]
-        r[pair], used = _of_last_two(G, m)
-        left[pair] = n - used
-        if r[pair] ** 2 * n > _NOTABLE**2:
-            _residuals_of_last_two(
-                G, m, complete if any_gaps else rows, order if any_gaps else chosen, n, work
+                    gram[a, b] = _dot(rows[row_of[a]], rows[row_of[b]], n)
+
+        squares_of_i = gram[size - 2, size - 2]
+        squares_of_j = gram[size - 1, size - 1]
+        r, rank = _eliminate(gram, size)
+        out.r[pair] = r
+        out.n_left[pair] = n - rank
+        if r**2 * n > _NOTABLE**2:
+            _residuals_of_pair(gram, size, rows, row_of, n, both_residuals)
+            unexplained = max(
+                gram[size - 2, size - 2] / squares_of_i, gram[size - 1, size - 1] / squares_of_j
             )
-            unexplained = max(G[m - 2, m - 2] / before[0], G[m - 1, m - 1] / before[1])
-            spread[pair] = _spread(work, n, r[pair], unexplained)
+            out.variance_ratio[pair] = _variance_ratio(both_residuals, n, r, unexplained)
 
 
 @jit
-def _complete_samples(
-    rows: Array, has_gaps: Array, chosen: Array, m: int, samples: Array, out: Array
+def _gather_set(
+    neighbours: _Neighbours, i: int, j: int, pair: int, last_pair_of: Array, members: Array
 ) -> int:
-    """Copy the samples that all the chosen have, centre them anew, and count them."""
-    n = rows.shape[1]
+    """Write S, i and j to `members`, and count them. `last_pair_of` marks who is in already."""
+    last_pair_of[i] = pair
+    last_pair_of[j] = pair
+    size = 0
+    for end in (i, j):
+        for k in neighbours.members[neighbours.start[end] : neighbours.start[end + 1]]:
+            if last_pair_of[k] != pair:
+                last_pair_of[k] = pair
+                members[size] = k
+                size += 1
+    members[size] = i
+    members[size + 1] = j
+    return size + 2
+
+
+@jit
+def _copy_complete(table: _Table, members: Array, size: int, samples: Array, out: Array) -> int:
+    """Copy the samples that all members have to out[:size, :n], centre them anew, and return n."""
+    n = table.rows.shape[1]
     for s in range(n):
         samples[s] = s
-    for a in range(m):
-        if has_gaps[chosen[a]]:
-            row, kept = rows[chosen[a]], 0
+    for a in range(size):
+        if table.has_gaps[members[a]]:
+            row = table.rows[members[a]]
+            n_kept = 0
             for s in range(n):
-                samples[kept] = samples[s]
-                kept += row[samples[s]] == row[samples[s]]
-            n = kept
-    for a in range(m):
-        row, total = rows[chosen[a]], 0.0
+                samples[n_kept] = samples[s]
+                n_kept += 0 if np.isnan(row[samples[s]]) else 1
+            n = n_kept
+
+    for a in range(size):
+        row = table.rows[members[a]]
+        total = 0.0
         for s in range(n):
             out[a, s] = row[samples[s]]
             total += out[a, s]
@@ -151,67 +178,93 @@ def _complete_samples(
 
 
 @jit
-def _of_last_two(G: Array, m: int) -> tuple[float, int]:
-    """Eliminate the others from a lower triangle. Those that add nothing are not counted."""
-    before, used = np.empty(m), 0
-    for a in range(m):
-        before[a] = G[a, a]
-    for a in range(m - 2):
-        if G[a, a] > _DEPENDENT * before[a]:
-            used += 1
-            for b in range(a + 1, m):
-                factor = G[b, a] / G[a, a]
-                for c in range(a + 1, b + 1):
-                    G[b, c] -= factor * G[c, a]
-        else:
-            G[a, a] = np.inf  # so that its coefficients are 0
-    one, other = G[m - 2, m - 2], G[m - 1, m - 1]
-    if one <= _DEPENDENT * before[m - 2] or other <= _DEPENDENT * before[m - 1]:
-        return np.nan, used
-    return min(max(G[m - 1, m - 2] / np.sqrt(one * other), -1.0), 1.0), used
+def _eliminate(gram: Array, size: int) -> tuple[float, int]:
+    """Gaussian elimination of S from the lower triangle of gram[:size, :size], in place.
 
-
-@jit_simd
-def _residuals_of_last_two(
-    G: Array, m: int, rows: Array, chosen: Array, n: int, out: Array
-) -> None:
-    """By back substitution in what the elimination left of G."""
-    coefficients = np.empty(m)
-    for side in range(2):
-        end, own = m - 2 + side, out[side]
-        for s in range(n):
-            own[s] = rows[chosen[end], s]
-        for a in range(m - 3, -1, -1):
-            rest = G[end, a]
-            for b in range(a + 1, m - 2):
-                rest -= G[b, a] * coefficients[b]
-            coefficients[a] = rest / G[a, a]
-            factor, row = np.float32(coefficients[a]), rows[chosen[a]]
-            for s in range(n):
-                own[s] -= factor * row[s]
-
-
-@jit_simd
-def _spread(residuals: Array, n: int, r: float, unexplained: float) -> float:
-    """Where both residuals have heavy tails, a few samples can make r: then count how many do.
-
-    If either is normal the t test holds, and this noisier estimate would only cost power. Ranks
-    resolve a variable to about 1/n of its variance. Residuals below that are mostly rounding, which
-    similar variables share, and get no benefit of the doubt.
+    What is left of the last 2 x 2 block is the Schur complement: the Gram matrix of the pair's
+    residuals. Returns their correlation and the rank of S.
     """
-    aa = bb = aaaa = bbbb = aabb = 0.0
+    squares = np.empty(size)
+    for a in range(size):
+        squares[a] = gram[a, a]
+    rank = 0
+    for a in range(size - 2):
+        if gram[a, a] > _DEPENDENT * squares[a]:
+            rank += 1
+            for b in range(a + 1, size):
+                factor = gram[b, a] / gram[a, a]
+                for c in range(a + 1, b + 1):
+                    gram[b, c] -= factor * gram[c, a]
+        else:
+            gram[a, a] = np.inf  # it adds nothing, and this makes its coefficients 0
+
+    i = size - 2
+    j = size - 1
+    if gram[i, i] <= _DEPENDENT * squares[i] or gram[j, j] <= _DEPENDENT * squares[j]:
+        return np.nan, rank
+    r = gram[j, i] / np.sqrt(gram[i, i] * gram[j, j])
+    return min(max(r, -1.0), 1.0), rank
+
+
+@jit_simd
+def _residuals_of_pair(
+    gram: Array, size: int, rows: Array, row_of: Array, n: int, out: Array
+) -> None:
+    """Write a and b to out[:2, :n], by back substitution in what `_eliminate` left of `gram`."""
+    coefficients = np.empty(size)
+    for side in range(2):
+        end = size - 2 + side
+        residual = out[side]
+        for s in range(n):
+            residual[s] = rows[row_of[end], s]
+        for a in range(size - 3, -1, -1):
+            rest = gram[end, a]
+            for b in range(a + 1, size - 2):
+                rest -= gram[b, a] * coefficients[b]
+            coefficients[a] = rest / gram[a, a]
+            coefficient = np.float32(coefficients[a])
+            neighbour = rows[row_of[a]]
+            for s in range(n):
+                residual[s] -= coefficient * neighbour[s]
+
+
+@jit_simd
+def _variance_ratio(residuals: Array, n: int, r: float, unexplained: float) -> float:
+    """1 + trust * max(n sum(a^2 b^2) / (sum a^2 sum b^2) / (1 + 2 r^2) - 1, 0).
+
+    The quotient is the sandwich estimate of the variance of r, over its value for normal residuals.
+    It is noisy, and the t test holds if either residual is normal. So it is trusted only as far as
+    both have an excess kurtosis, in units of its standard error sqrt(24 / n).
+
+    Ranks resolve a variable to about 1/n of its variance. Residuals whose `unexplained` share is
+    below that are mostly rounding, which similar variables have in common. They are not given the
+    benefit of the doubt.
+    """
+    sum_a2 = 0.0
+    sum_b2 = 0.0
+    sum_a4 = 0.0
+    sum_b4 = 0.0
+    sum_a2b2 = 0.0
     for s in range(n):
-        a, b = np.float64(residuals[0, s]) ** 2, np.float64(residuals[1, s]) ** 2
-        aa, bb, aaaa, bbbb, aabb = aa + a, bb + b, aaaa + a * a, bbbb + b * b, aabb + a * b
-    excess = n * min(aaaa / aa**2, bbbb / bb**2) - 3
+        a2 = np.float64(residuals[0, s]) ** 2
+        b2 = np.float64(residuals[1, s]) ** 2
+        sum_a2 += a2
+        sum_b2 += b2
+        sum_a4 += a2 * a2
+        sum_b4 += b2 * b2
+        sum_a2b2 += a2 * b2
+
+    excess_kurtosis = n * min(sum_a4 / sum_a2**2, sum_b4 / sum_b2**2) - 3
     rounding = min(max(2 - 2 * n * unexplained, 0.0), 1.0)
-    trust = min(max(excess / np.sqrt(24 / n), rounding), 1.0)
+    trust = min(max(excess_kurtosis / np.sqrt(24 / n), rounding), 1.0)
+    sandwich = n * sum_a2b2 / (sum_a2 * sum_b2)
     if_normal = 1 + 2 * r * r * (1 - rounding)
-    return 1 + trust * max(n * aabb / (aa * bb) / if_normal - 1, 0.0)
+    return 1 + trust * max(sandwich / if_normal - 1, 0.0)
 
 
 @jit_simd
 def _dot(left: Array, right: Array, n: int) -> float:
+    """The inner product of the first n entries, summed in float64."""
     total = 0.0
     for s in range(n):
         total += np.float64(left[s]) * np.float64(right[s])
@@ -219,26 +272,33 @@ def _dot(left: Array, right: Array, n: int) -> float:
 
 
 @jit_simd
-def _regress(rows: Array, start: Array, members: Array, variables: Array, out: Array) -> None:
-    """Gram-Schmidt on the neighbours, with the variable itself last."""
-    n, most = rows.shape[1], 0
-    for i in variables:
-        most = max(most, start[i + 1] - start[i])
-    basis = np.empty((most + 1, n), np.float32)
-    for place, i in enumerate(variables):
-        m = start[i + 1] - start[i]
-        for a in range(m + 1):
-            row, own = rows[members[start[i] + a] if a < m else i], basis[a]
+def _regress(rows: Array, neighbours: _Neighbours, variables: Array, out: Array) -> None:
+    """Modified Gram-Schmidt on each variable's neighbours, with the variable itself last.
+
+    That last vector is its residual at norm 1, and goes to its row of `out`.
+    """
+    n = rows.shape[1]
+    start = neighbours.start
+    largest_degree = 0
+    for variable in variables:
+        largest_degree = max(largest_degree, start[variable + 1] - start[variable])
+    basis = np.empty((largest_degree + 1, n), np.float32)
+
+    for place, variable in enumerate(variables):
+        degree = start[variable + 1] - start[variable]
+        for a in range(degree + 1):
+            row = rows[neighbours.members[start[variable] + a] if a < degree else variable]
+            vector = basis[a]
             for s in range(n):
-                own[s] = row[s] if row[s] == row[s] else 0
-            before = _dot(own, own, n)
+                vector[s] = row[s] if row[s] == row[s] else 0
+            squares_before = _dot(vector, vector, n)
             for b in range(a):
-                factor = np.float32(_dot(own, basis[b], n))
+                overlap = np.float32(_dot(vector, basis[b], n))
                 for s in range(n):
-                    own[s] -= factor * basis[b, s]
-            after = _dot(own, own, n)
-            factor = np.float32(1 / np.sqrt(after) if after > _DEPENDENT * before else 0)
+                    vector[s] -= overlap * basis[b, s]
+            squares = _dot(vector, vector, n)
+            scale = np.float32(1 / np.sqrt(squares) if squares > _DEPENDENT * squares_before else 0)
             for s in range(n):
-                own[s] *= factor
+                vector[s] *= scale
         for s in range(n):
-            out[place, s] = basis[m, s]
+            out[place, s] = basis[degree, s]

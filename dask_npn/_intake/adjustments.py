@@ -1,7 +1,7 @@
 """What the user asked to have removed from the data, checked before any value is read."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -11,80 +11,123 @@ from dask_npn._correlation.measures import Measure
 from dask_npn._errors import InputError
 from dask_npn._intake import sizes
 from dask_npn._intake.covariates import design_matrix, per_sample
-from dask_npn._io.annotations.depth import tables_of
-from dask_npn._messages import Message, Option
-from dask_npn._samples.adjustment import Adjustment, orthonormal
+from dask_npn._intake.options import DataOptions
+from dask_npn._io.annotations.membership import tables_of
+from dask_npn._messages import Option, compose
+from dask_npn._samples.adjustment import Adjustment
+from dask_npn._samples.bases import orthonormal
 from dask_npn._stages.adjusting.adjusting import check_samples_left
+
+
+class Measured(NamedTuple):
+    """An adjustment whose samples' sizes are known."""
+
+    adjustment: Adjustment
+    is_filled: np.ndarray  # (n,): whether the sample has a value above 0 in every normalized table
+    sums: list[sizes.SampleSums | None]  # for each table that is normalized
 
 
 @dataclass(frozen=True)
 class Request:
-    adjustment: Adjustment  # still without the samples' sizes
-    covariates: list[str]
-    normalize: dict[str | None, str | None]  # by table
+    """An `Adjustment` that still lacks the samples' sizes, with the names behind it."""
+
+    adjustment: Adjustment
+    covariates: list[str] = field(default_factory=list)
+    normalize: dict[str | None, str | None] = field(default_factory=lambda: {None: None})
 
     @classmethod
-    def of(
-        cls, X: xr.DataArray, kind: type[Measure], covariates: Any, hidden: Any, normalize: Any
-    ) -> "Request | None":
-        """None if nothing is to be removed."""
-        if isinstance(hidden, str):
-            check.one_of("hidden_factors", hidden, ["auto"])
-            hidden = None
-        else:
-            hidden = check.count("hidden_factors", hidden)
+    def of(cls, X: xr.DataArray, kind: type[Measure], options: DataOptions) -> "Request | None":
+        """None if the scores are to stay as they are ranked."""
+        hidden_factors = _hidden_factors(options.hidden_factors)
+        covariates = options.covariates
         if isinstance(covariates, list | tuple) and not covariates:
             covariates = None
-        asked = {
+        is_asked = {
             "covariates": covariates is not None,
-            "hidden_factors": hidden != 0,
-            "normalize": normalize is not None,
+            "hidden_factors": hidden_factors != 0,
+            "normalize": options.normalize is not None,
+            "whiten": check.flag("whiten", options.whiten),
+            "subjects": options.subjects is not None,
+            "time": options.time is not None,
         }
-        if not any(asked.values()):
+        asked = [name for name in is_asked if is_asked[name]]
+        if not asked:
             return None
-        _check_measure(kind, next(name for name, is_asked in asked.items() if is_asked))
-        (n, p), kinds = X.shape, sizes.normalizations(normalize, X)
-        design, names = np.empty((n, 0)), []
+        _check_measure(kind, asked[0])
+
+        n = X.shape[0]
+        normalize = sizes.normalizations(options.normalize, X)
+        columns = np.empty((n, 0))
+        names = []
         if covariates is not None:
             table = per_sample(covariates, X, "covariates")
-            design, names = design_matrix(table, kind.is_ranked), list(map(str, table.columns))
-        check_samples_left(n, orthonormal(design).shape[1] - 1, hidden)
-        tables = np.zeros(p, np.int16)
-        for index, columns in enumerate(tables_of(X).values() if len(kinds) > 1 else ()):
-            tables[columns] = index
-        blank = (np.empty((n, 0)),) * len(kinds)
-        return cls(
-            Adjustment(design, hidden, tables, blank, "depth" in kinds.values()), names, kinds
+            columns = design_matrix(table, kind.is_ranked)
+            names = list(map(str, table.columns))
+        check_samples_left(n, orthonormal(columns).shape[1] - 1 + (hidden_factors or 0))
+
+        adjustment = Adjustment(
+            covariates=columns,
+            tables=_table_codes(X, len(normalize)),
+            sizes=(np.empty((n, 0)),) * len(normalize),
+            hidden_factors=hidden_factors,
+            is_uneven="depth" in normalize.values(),
+            whiten=is_asked["whiten"],
         )
+        return cls(adjustment, names, normalize)
 
-    @classmethod
-    def nothing(cls, X: xr.DataArray) -> "Request":
-        blank = np.empty((X.shape[0], 0))
-        return cls(Adjustment(blank, 0, np.zeros(X.shape[1], np.int16), (blank,)), [], {None: None})
+    @property
+    def normalizes(self) -> bool:
+        return any(self.normalize.values())
 
-    def measured(self, X: xr.DataArray) -> tuple[Adjustment, np.ndarray, list[Any]]:
-        """The whole adjustment, which samples are not empty, and the sums of each table."""
+    def measure_sizes(self, X: xr.DataArray) -> Measured:
         kinds = self.normalize
-        sums = [sizes.measure_sums(X, name, kind) if kind else None for name, kind in kinds.items()]
-        filled = np.ones(X.shape[0], bool)
+        sums = [
+            sizes.measure_sums(X, table, kind) if kind else None for table, kind in kinds.items()
+        ]
+        is_filled = np.ones(X.shape[0], bool)
+        for measured in filter(None, sums):
+            is_filled &= measured.total > 0
+
         found = list(self.adjustment.sizes)
-        for own in sums:
-            filled &= own is None or own[:, 0] > 0
-        for index, (own, kind) in enumerate(zip(sums, kinds.values(), strict=True)):
-            if own is not None and kind and filled.any() and np.isfinite(own).all():
-                size = sizes.sizes(own[filled], kind)
-                found[index] = np.zeros((len(filled), size.shape[1]))
-                found[index][filled] = size
-        return replace(self.adjustment, sizes=tuple(found)), filled, sums
+        for index, (table_sums, kind) in enumerate(zip(sums, kinds.values(), strict=True)):
+            # Infinite values are refused, by name, once they have been read.
+            if table_sums and kind and is_filled.any() and np.isfinite(table_sums).all():
+                measures = sizes.sizes(table_sums.of(is_filled), kind)
+                found[index] = np.zeros((len(is_filled), measures.shape[1]))
+                found[index][is_filled] = measures
+        return Measured(replace(self.adjustment, sizes=tuple(found)), is_filled, sums)
+
+
+def _hidden_factors(value: Any) -> int | None:
+    if isinstance(value, str):
+        check.one_of("hidden_factors", value, ["auto"])
+        return None
+    return check.count("hidden_factors", value)
+
+
+def _table_codes(X: xr.DataArray, n_tables: int) -> np.ndarray:
+    codes = np.zeros(X.shape[1], np.int16)
+    if n_tables > 1:
+        for code, variables in enumerate(tables_of(X).values()):
+            codes[variables] = code
+    return codes
 
 
 def _check_measure(kind: type[Measure], option: str) -> None:
     if kind.is_gram:
         return
     if kind.has_samples:
-        reason = " is no product of scores, so nothing can be projected out of it. Use "
-        remedy = Message(Option("correlation", "spearman"), ", whose adjusted scores respect ties.")
+        template = (
+            "{option} cannot be used here: {given} is no product of scores, so nothing can be "
+            "projected out of it. Use {spearman}, whose adjusted scores respect ties."
+        )
     else:
-        reason, remedy = " has no samples to adjust. ", Message("Pass the data.")
-    given = Option("correlation", kind.name)
-    raise InputError(Message(Option(option), " cannot be used here: ", given, reason, remedy))
+        template = "{option} cannot be used here: {given} has no samples to adjust. Pass the data."
+    raise InputError(
+        compose(
+            template,
+            option=Option(option),
+            given=Option("correlation", kind.name),
+            spearman=Option("correlation", "spearman"),
+        )
+    )

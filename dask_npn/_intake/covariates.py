@@ -17,7 +17,7 @@ from dask_npn._io.annotations.coordinates import annotation_names, annotations_o
 from dask_npn._io.annotations.names import as_text, nearest
 from dask_npn._io.side_tables import matched
 from dask_npn._messages import Message, Option, listing
-from dask_npn._samples.adjustment import spline
+from dask_npn._samples.bases import spline
 
 logger = logging.getLogger(__name__)
 
@@ -34,18 +34,26 @@ def sample_names(X: xr.DataArray) -> pd.Index:
     return X.indexes["sample"] if "sample" in X.indexes else pd.RangeIndex(X.shape[0])
 
 
-def per_sample(given: Any, X: xr.DataArray, option: str) -> pd.DataFrame:
-    """The columns that `given` names or holds, in the order of the samples, with none missing."""
+def per_sample(given: Any, X: xr.DataArray, option: str, gaps: bool = False) -> pd.DataFrame:
+    """The columns that `given` names or holds, in the order of the samples.
+
+    A missing value is an error, unless `gaps` are allowed.
+    """
+    table = _aligned(given, X, option)
+    return table if gaps else _complete(table, X, option)
+
+
+def _aligned(given: Any, X: xr.DataArray, option: str) -> pd.DataFrame:
     n = X.shape[0]
     known = annotation_names(X, "sample")
     if isinstance(given, str | os.PathLike) and given not in known and os.path.isfile(given):
-        return _complete(matched(given, X.indexes.get("sample", n), "sample", option), X, option)
+        return matched(given, X.indexes.get("sample", n), "sample", option)
     if isinstance(given, str):
         given = [given]
     if isinstance(given, list | tuple | pd.Index) and all(isinstance(x, str) for x in given):
         are_labels = len(given) == n or len(set(given)) < len(given) / 2
         if set(given) <= set(known) or not are_labels:
-            return _complete(_annotations(list(dict.fromkeys(given)), known, X, option), X, option)
+            return _annotations(list(dict.fromkeys(given)), known, X, option)
     table = _as_table(given, option)
     if "sample" in X.indexes and _names_samples(table, X.indexes["sample"], given):
         table = matched(table, X.indexes["sample"], "sample", option)
@@ -65,7 +73,7 @@ def per_sample(given: Any, X: xr.DataArray, option: str) -> pd.DataFrame:
                 ".sort_index(), or pass .to_numpy() if its rows are in the order of the samples.",
             )
         )
-    return _complete(table, X, option)
+    return table
 
 
 def _names_samples(table: pd.DataFrame, names: pd.Index, given: Any) -> bool:

@@ -1,9 +1,9 @@
 """Opening the input, refusing what cannot be used, and scoring the rest."""
 
 import functools
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,50 +11,68 @@ import xarray as xr
 
 from dask_npn import _arguments as check
 from dask_npn._correlation.measures import Measure
-from dask_npn._correlation.ranks.ranking import MAX_SAMPLES
 from dask_npn._errors import InputError
 from dask_npn._intake import count_warnings
 from dask_npn._intake.adjustments import Request
 from dask_npn._intake.covariates import sample_names
-from dask_npn._io.annotations.names import positions
+from dask_npn._intake.design import sample_design
+from dask_npn._intake.input_checks import check_shape, check_values
+from dask_npn._intake.options import DataOptions
+from dask_npn._io.annotations.lists import resolve
+from dask_npn._io.annotations.membership import declare_tables
 from dask_npn._io.read import read_with_scratch
-from dask_npn._messages import Message, Option, listing, warn
-from dask_npn._runtime.executors.resources import as_bytes
-from dask_npn._runtime.job import Job, Settings
-from dask_npn._runtime.planning.plan import FORMS, Plan, block_size_for
-from dask_npn._runtime.progress import someone_watches
-from dask_npn._selection.selectors import FEWEST_SAMPLES
-from dask_npn._stages.adjusting.preparing import Recipe
+from dask_npn._messages import Option, compose, listing
+from dask_npn._runtime.job import Job
+from dask_npn._runtime.planning.memory import block_size_for
+from dask_npn._runtime.planning.needs import UNREAD
+from dask_npn._runtime.planning.plan import Plan
+from dask_npn._samples.adjustment import Adjustment
+from dask_npn._samples.design import FEWEST_SAMPLES, SampleDesign
+from dask_npn._stages.adjusting.preparing import prepare
 from dask_npn._stages.dataset import Dataset
+from dask_npn._stages.recipe import Recipe
 from dask_npn._stages.scores.scoring import ScoreBlocks, score_input
 from dask_npn._stages.scores.sources import open_source, rechunked_bytes
-from dask_npn._storage.folder import Folder
 
 MISSING = ("pairwise", "raise", "rescale")
-_TRANSPOSED = Message(Option("variables", "rows", call="read"), ".")
 
 
-def settings_from(
-    store: Any, memory: Any, progress: Any, form: Any = "auto", batch_size: Any = None
-) -> Settings:
-    return Settings(
-        None if store is None else Folder.at(store),
-        None if memory is None else as_bytes(memory),
-        check.one_of("form", form, FORMS),
-        None if batch_size is None else check.count("batch_size", batch_size, 1),
-        someone_watches() if progress is None else check.flag("progress", progress),
-    )
+class Scored(NamedTuple):
+    """The plain scores of the samples that are not empty, and what remains to be done to them."""
+
+    blocks: ScoreBlocks
+    recipe: Recipe
+    warnings: list[str]
 
 
-@dataclass
+class Prepared(NamedTuple):
+    dataset: Dataset
+    warnings: list[str]  # about the values, which have not been issued yet
+
+
+@dataclass(frozen=True)
 class Intake:
-    """Input that has been opened and has a usable shape, but has not been read."""
+    """Input that has been opened and has a usable shape, but has not been read.
+
+    Attributes
+    ----------
+    X : xarray.DataArray
+        Samples x variables, which may be lazy.
+    recipe : Recipe
+        What is to be done to it.
+    request : Request or None
+        The names behind the recipe's adjustment.
+    allows_missing : bool
+        Whether NaN is a gap, or an error.
+    warnings : tuple of str
+        Those that were issued while it was opened, which a result records.
+    """
 
     X: xr.DataArray
     recipe: Recipe
     request: Request | None
     allows_missing: bool
-    warnings: list[str] = field(default_factory=list)  # about the values, once they are read
+    warnings: tuple[str, ...] = ()
 
     @classmethod
     def open(
@@ -66,33 +84,37 @@ class Intake:
         n_samples: int = 0,
         *,
         memory: int | None = None,
-        covariates: Any = None,
-        hidden_factors: Any = 0,
-        normalize: Any = None,
-        targets: Any = None,
-        predictors: Any = None,
+        **data_options: Any,
     ) -> "Intake":
-        rescale = check.one_of("missing", missing, MISSING) == "rescale"
+        """`data_options` are those of `DataOptions`. `n_samples` is behind a precomputed matrix."""
+        options = DataOptions(**data_options)
+        rescale = _rescales(missing, kind)
         min_overlap = check.count("min_overlap", min_overlap, 2)
-        if rescale and not kind.is_gram:
-            raise InputError(
-                Message(
-                    *(Option("missing", "rescale"), " fills in scores that are multiplied, and "),
-                    *(Option("correlation", kind.name), " has none. Leave one of them out."),
-                )
-            )
+        absent = check.one_of("absent", options.absent, ("raise", "skip"))
+
         X = read_with_scratch(X, None, None, memory=memory)
-        _check_shape(X, kind)
-        n, names = X.shape[0], X.indexes["variable"]
-        request = Request.of(X, kind, covariates, hidden_factors, normalize)
+        if isinstance(options.normalize, Mapping):
+            X = declare_tables(X)
+        check_shape(X, kind)
+        request = Request.of(X, kind, options)
+
+        def positions(names: Any, option: str) -> np.ndarray | None:
+            return None if names is None else np.sort(resolve(X, names, option, absent).positions)
+
+        if kind.has_samples:
+            measure = kind(min(min_overlap, X.shape[0]), rescale)
+            design = sample_design(X, options.subjects, options.time)
+        else:
+            measure = kind(0, rescale)
+            design = SampleDesign(np.arange(n_samples))
         recipe = Recipe(
-            kind(min(min_overlap, n) if kind.has_samples else 0, rescale),
-            np.arange(n if kind.has_samples else n_samples),
-            None if targets is None else np.sort(positions(names, targets, "targets")),
-            None if predictors is None else np.sort(positions(names, predictors, "predictors")),
-            None if request is None else request.adjustment,
+            measure,
+            design,
+            targets=positions(options.targets, "targets"),
+            predictors=positions(options.predictors, "predictors"),
+            adjustment=None if request is None else request.adjustment,
         )
-        return cls(X, recipe, request, missing != "raise")
+        return cls(X, recipe, request, allows_missing=missing != "raise")
 
     @property
     def names(self) -> pd.Index:
@@ -101,136 +123,105 @@ class Intake:
     @property
     def n_samples(self) -> int:
         """0 for a precomputed matrix whose sample size is not known."""
-        return len(self.recipe.samples)
+        return self.recipe.design.n_samples
 
     @property
     def normalizes(self) -> bool:
-        return self.request is not None and any(self.request.normalize.values())
+        return self.request is not None and self.request.normalizes
+
+    @property
+    def reading_warnings(self) -> list[str]:
+        """What the reader warned of, now or when the user read the data."""
+        return list(self.X.attrs.get("warnings", []))
 
     def keeping_duplicates(self) -> "Intake":
-        self.recipe = replace(self.recipe, isolates_duplicates=False)
-        return self
+        return replace(self, recipe=replace(self.recipe, isolates_duplicates=False))
 
-    def stratify(self, strata: np.ndarray) -> None:
-        """Have each group of samples scored and adjusted by itself."""
-        request = self.request or Request.nothing(self.X)
-        self.request = replace(request, adjustment=replace(request.adjustment, strata=strata))
-        self.recipe = replace(self.recipe, adjustment=self.request.adjustment)
+    def stratified(self, strata: np.ndarray) -> "Intake":
+        """The same input, with each group of samples scored and adjusted by itself."""
+        request = self.request or Request(Adjustment.centring(*self.X.shape))
+        adjustment = replace(request.adjustment, strata=strata)
+        return replace(
+            self,
+            request=replace(request, adjustment=adjustment),
+            recipe=replace(self.recipe, adjustment=adjustment),
+        )
 
     def plan(self, job: Job, dry: bool = True) -> Plan:
         rechunked = rechunked_bytes(self.X.data, block_size_for(job.resources))
-        return self.recipe.plan(job, self.X.data.shape, dry, key="", rechunked=rechunked)
+        needs = self.recipe.needs(self.X.data.shape)
+        return job.plan(replace(needs, rechunked_bytes=rechunked, key=UNREAD), dry=dry)
+
+    def prepare(self, job: Job) -> Prepared:
+        """Read, check, score and adjust the values."""
+        scored = self.score(job)
+        return Prepared(prepare(job, scored.recipe, scored.blocks), scored.warnings)
 
     def start(self, job: Job) -> Dataset:
-        """Read, check, score and adjust the values."""
-        recipe, scored = self.score(job)
-        return recipe.runner(job, scored)
+        return self.prepare(job).dataset
 
-    def score(self, job: Job) -> tuple[Recipe, ScoreBlocks]:
-        """The plain scores of the samples that are not empty, and what remains to be done."""
-        plan, recipe, self.warnings = self.plan(job, dry=False), self.recipe, []
+    def score(self, job: Job) -> Scored:
+        """Read, check and score the values, without adjusting them."""
+        plan = self.plan(job, dry=False)
         source = open_source(job, self.X.data, plan.block_size)
-        sums: list[Any] = []
+        recipe = self.recipe
+        warnings = []
         if self.request is not None:
-            adjustment, filled, sums = self.request.measured(self.X)
-            recipe = replace(recipe, adjustment=adjustment)
-            if not filled.all():
-                self._leave_out(filled)
-                recipe = recipe.subset(kept := np.flatnonzero(filled))
+            measured = self.request.measure_sizes(self.X)
+            recipe = replace(recipe, adjustment=measured.adjustment)
+            if not measured.is_filled.all():
+                warnings.append(self._about_empty_samples(measured.is_filled))
+                kept = np.flatnonzero(measured.is_filled)
+                recipe = recipe.subset(kept)
                 plan = replace(plan, n_samples=len(kept))
-                source = replace(source, load=functools.partial(_some, source.load, kept))
-        scored = score_input(job, source, recipe.measure, plan)
-        self._check_values(scored)
-        if self.request is not None and self.normalizes:
-            self.warnings += count_warnings.about_normalizing(self.request, sums, scored)
-        return recipe, scored
+                source = replace(source, load=functools.partial(_load_samples, source.load, kept))
+
+        blocks = score_input(job, source, recipe.measure, plan)
+        check_values(self.X, blocks, self.recipe.measure, self.allows_missing)
+        if self.request is not None and self.request.normalizes:
+            warnings += count_warnings.about_normalizing(self.request, measured.sums, blocks)
+        return Scored(blocks, recipe, warnings)
 
     def adjustment_record(self, dataset: Dataset) -> dict[str, Any]:
         """What was removed, as plain data."""
-        request, removed = self.request, dataset.profile.removed
-        if request is None or removed is None:
+        if self.request is None:
             return {}
-        kinds = set(request.normalize.values())
+        profile = dataset.profile
+        kinds = set(self.request.normalize.values())
         return {
-            "covariates": request.covariates,
-            "normalize": kinds.pop() if len(kinds) == 1 else request.normalize,
-            "hidden_factors": removed.hidden_factors,
-            "variance_share": removed.variance_share,
-            "samples_used_up": dataset.profile.samples_used,
-            "effective_samples": removed.n_effective,
-            "samples_left_out": list(
-                map(str, sample_names(self.X).delete(dataset.profile.samples))
-            ),
+            "covariates": self.request.covariates,
+            "normalize": kinds.pop() if len(kinds) == 1 else self.request.normalize,
+            "hidden_factors": 0,
+            "variance_share": 0.0,
+            **profile.chain.summary(),
+            "samples_used_up": profile.chain.samples_used,
+            "effective_samples": profile.n_effective,
+            "samples_left_out": list(map(str, sample_names(self.X).delete(profile.design.rows))),
         }
 
-    def _leave_out(self, filled: np.ndarray) -> None:
-        empty = f"{(~filled).sum():,} of {len(filled):,} samples are empty, with no value above 0"
-        names = listing(sample_names(self.X)[~filled])
-        if filled.sum() < FEWEST_SAMPLES:
+    def _about_empty_samples(self, is_filled: np.ndarray) -> str:
+        """The warning that they are left out. Raises if too few others remain."""
+        n_empty = np.count_nonzero(~is_filled)
+        empty = f"{n_empty:,} of {len(is_filled):,} samples are empty, with no value above 0"
+        names = listing(sample_names(self.X)[~is_filled])
+        if is_filled.sum() < FEWEST_SAMPLES:
             raise InputError(f"{empty}: {names}. Too few are left. Check the input and its layer.")
-        self.warnings.append(f"{empty}, and are left out: {names}.")
+        return f"{empty}, and are left out: {names}."
 
-    def _check_values(self, scored: ScoreBlocks) -> None:
-        facts, dtype = scored.facts, self.X.dtype
-        eps = np.finfo(dtype if dtype.kind == "f" else float).eps
-        self.recipe.measure.verify(scored.records, self.names, self._cross, float(eps))
-        if facts["infinite"].any():
-            raise InputError(
-                f"Infinite values in {self._named(facts['infinite'])}. The logarithm of 0 is a "
-                "common cause, and ranks need no logarithm. Replace them by numbers, or by NaN."
+
+def _rescales(missing: Any, kind: type[Measure]) -> bool:
+    rescale = check.one_of("missing", missing, MISSING) == "rescale"
+    if rescale and not kind.is_gram:
+        raise InputError(
+            compose(
+                "{rescale} fills in scores that are multiplied, and {measure} has none. Leave one "
+                "of them out.",
+                rescale=Option("missing", "rescale"),
+                measure=Option("correlation", kind.name),
             )
-        gaps = facts["observed"] < scored.plan.n_samples
-        if gaps.any() and not self.allows_missing:
-            raise InputError(
-                Message(
-                    f"Missing values (NaN) in {self._named(gaps)}. Use ",
-                    *(Option("missing", "pairwise"), ", or drop such variables with "),
-                    *(Option("min_observed", 1, call="select_variables"), "."),
-                )
-            )
-
-    def _named(self, which: np.ndarray) -> str:
-        return f"{which.sum():,} variable(s): {listing(self.names[which])}"
-
-    def _cross(self, k: int) -> np.ndarray:
-        values = self.X.data
-        return np.stack([np.asarray(values[:, k]), np.asarray(values[k])]).astype(float)
+        )
+    return rescale
 
 
-def _some(load: Callable[..., np.ndarray], samples: np.ndarray, *args: Any) -> np.ndarray:
+def _load_samples(load: Callable[..., np.ndarray], samples: np.ndarray, *args: Any) -> np.ndarray:
     return load(*args)[:, samples]
-
-
-def _check_shape(X: xr.DataArray, kind: type[Measure]) -> None:
-    n, p = X.shape
-    precomputed = Option("correlation", "precomputed")
-    if not kind.has_samples and n != p:
-        raise InputError(
-            Message(
-                f"A precomputed correlation matrix is square, but this one is {n:,} x {p:,}. ",
-                *("If it holds data, leave out ", precomputed, "."),
-            )
-        )
-    if kind.has_samples and not FEWEST_SAMPLES <= n <= MAX_SAMPLES:
-        raise InputError(
-            Message(
-                f"The data have {n:,} sample(s), and {FEWEST_SAMPLES} to {MAX_SAMPLES:,} are "
-                "needed. Samples are rows; if they are columns, use ",
-                _TRANSPOSED,
-            )
-        )
-    if p < 2:
-        raise InputError(
-            Message(
-                "The data have 1 feature(s), and a network needs at least 2 variables. Variables "
-                "are columns; if they are rows, use ",
-                _TRANSPOSED,
-            )
-        )
-    if kind.has_samples and sample_names(X).equals(X.indexes["variable"]):
-        warn(
-            Message(
-                "Rows and columns have the same names. If this is a correlation matrix and not ",
-                *("data, pass ", precomputed, "."),
-            )
-        )

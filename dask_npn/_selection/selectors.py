@@ -3,27 +3,29 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from dask_npn import _arguments as check
+from dask_npn._docstrings import inherit_docs
 from dask_npn._errors import InputError
-from dask_npn._messages import Message, Option
-from dask_npn._runtime.checkpoints.records import Record, key_of
+from dask_npn._messages import Option, compose
+from dask_npn._public import PickledByPublicName
+from dask_npn._runtime.checkpoints.revisions import revised
+from dask_npn._samples.design import FEWEST_SAMPLES, SampleDesign
+from dask_npn._selection.resample_work import HeldOutLoss, PathGraphs
 from dask_npn._solvers.method import Method
 from dask_npn._solvers.problem import Alphas
-from dask_npn._stages.adjusting.preparing import Resampler
 from dask_npn._stages.columns import solving
-from dask_npn._stages.columns.assembling import assemble
 from dask_npn._stages.dataset import Dataset
 from dask_npn._stages.profile import Profile
 from dask_npn._stages.resampling.draws import over_resamples
 
-FEWEST_SAMPLES = 3
 _MOST_SCORED = 2500  # columns in cross-validation; the noise of the samples is then far the larger
+_MOST_TIED = 0.1  # the share of mostly tied variables that the jackknife bears
 
 
 class Curve(NamedTuple):
@@ -32,9 +34,24 @@ class Curve(NamedTuple):
     score: np.ndarray
     standard_error: np.ndarray
 
+    @classmethod
+    def without_errors(cls, score: np.ndarray) -> "Curve":
+        return cls(score, np.full(len(score), np.nan))
+
 
 @dataclass(frozen=True, kw_only=True)
-class Selector(ABC):
+class Selector(PickledByPublicName, ABC):
+    """What all ways to choose alpha share.
+
+    Parameters
+    ----------
+    alphas : sequence of float, optional
+        The grid. By default it runs from an empty graph to just short of the alpha at which fits
+        grow dense and slow.
+    n_alphas : int
+        The length of the default grid.
+    """
+
     alphas: Sequence[float] | None = None
     n_alphas: int = 20
 
@@ -55,15 +72,21 @@ class Selector(ABC):
     def _fit_size(self, n_samples: int) -> int:
         """How many samples each of its fits sees. Raises if there are too few."""
 
+    def _check_design(self, design: SampleDesign) -> None:
+        """Raise if the samples cannot be split as the selector needs."""
+        self._fit_size(design.n_samples)
+
     @abstractmethod
     def _curve(
         self, dataset: Dataset, method: Method, alphas: Alphas, rng: np.random.Generator
-    ) -> Curve: ...
+    ) -> Curve:
+        """The score at each level of the path."""
 
     def _best(self, curve: Curve, profile: Profile) -> int:
         return int(np.argmin(curve.score))
 
 
+@inherit_docs()
 @dataclass(frozen=True)
 class CrossValidation(Selector):
     """K-fold cross-validation, with ranks computed afresh for each fit.
@@ -71,19 +94,24 @@ class CrossValidation(Selector):
     The loss is the mean over variables of their negative log-likelihood given all others, on the
     held-out samples. It is bounded for each variable, so that a few cannot decide for all, and of
     more than 2,500 a sample of that many is scored (for the graphical lasso, all). It aims at a
-    close precision matrix, and admits false edges.
+    close precision matrix, and admits false edges. The default grid goes on while the loss falls
+    and the cost allows.
 
     Parameters
     ----------
     n_folds : int
-        Samples are dealt to the folds at random, by the estimator's `random_state`.
+        Samples are dealt to the folds at random, by the estimator's `random_state`. Subjects stay
+        whole, and a single series in time is cut into stretches.
     one_standard_error : bool
         Take the largest alpha whose loss is within one standard error of the least.
-    alphas : sequence of float, optional
-        The grid. By default it runs from an empty graph to just short of the cost cliff,
-        and goes on from there while the loss falls and the cost allows.
-    n_alphas : int
-        The length of the default grid.
+
+    Examples
+    --------
+    >>> from dask_npn import Dantzig, simulate
+    >>> X = simulate("chain", 200, 10, random_state=0).data
+    >>> model = Dantzig(CrossValidation(3, alphas=[0.6, 0.1, 0.001]), random_state=0)
+    >>> model.fit(X).alpha_
+    0.1
     """
 
     n_folds: int = 5
@@ -100,56 +128,73 @@ class CrossValidation(Selector):
 
     @property
     def _key(self) -> str:
-        return (
-            f"CrossValidation(alphas={self.alphas}, n_alphas={self.n_alphas}, "
-            f"n_folds={self.n_folds}, one_standard_error={self.one_standard_error}, revision=1)"
+        settings = (
+            f"alphas={self.alphas}, n_alphas={self.n_alphas}, n_folds={self.n_folds}, "
+            f"one_standard_error={self.one_standard_error}"
         )
+        return f"CrossValidation({revised('cross-validation', settings)})"
 
     def _fit_size(self, n_samples: int) -> int:
         if n_samples < FEWEST_SAMPLES * self.n_folds:
-            raise InputError(
-                Message(
-                    f"Cross-validation holds out at least {FEWEST_SAMPLES} samples in each fold, "
-                    f"and {n_samples} samples do not fill {self.n_folds} folds. Lower ",
-                    Option("n_folds"), ", or use ", Option("alpha", "auto"), " or 'ebic'.",
-                )
-            )  # fmt: skip
+            raise self._too_few(
+                f"holds out at least {FEWEST_SAMPLES} samples in each fold", f"{n_samples} samples"
+            )
         return n_samples - n_samples // self.n_folds
+
+    def _check_design(self, design: SampleDesign) -> None:
+        super()._check_design(design)
+        if design.n_subjects is not None and design.n_subjects < self.n_folds:
+            raise self._too_few("holds out whole subjects", f"{design.n_subjects} subjects")
+
+    def _too_few(self, rule: str, available: str) -> InputError:
+        return InputError(
+            compose(
+                "Cross-validation {rule}, and {available} do not fill {count} folds. Lower "
+                "{n_folds}, or use {auto} or 'ebic'.",
+                rule=rule,
+                available=available,
+                count=self.n_folds,
+                n_folds=Option("n_folds"),
+                auto=Option("alpha", "auto"),
+            )
+        )
 
     def _curve(
         self, dataset: Dataset, method: Method, alphas: Alphas, rng: np.random.Generator
     ) -> Curve:
         profile = dataset.profile
-        folds, scored = deal_folds(profile.samples, self.n_folds, rng), profile.targets
-        if len(scored) > _MOST_SCORED and not method.solves_components:
-            # By the hash of their ranks, so that the order of the variables does not matter.
-            digests = np.ascontiguousarray(profile.variables.facts["digest"][scored])
-            order = np.argsort(digests.view(np.uint64).reshape(len(scored), -1)[:, 0])
-            scored = np.sort(scored[order[:_MOST_SCORED]])
+        folds = profile.design.folds(self.n_folds, rng)
+        scored = profile.targets if method.solves_components else _scored_columns(profile)
         # The jackknife needs every sample to count about equally, as in ranks with few ties.
-        tied = profile.variables.facts["mostly_tied"][profile.variables.usable].mean()
-        jackknife = bool(dataset.recipe.measure.is_ranked and tied <= 0.1)
-        work = _Fold(method, alphas, scored, jackknife)
-        needs = method.memory_needed(len(scored), alphas)
-        records = over_resamples(dataset, "Cross-validating", work, folds, needs)
+        tied_share = profile.variables.facts["mostly_tied"][profile.usable].mean()
+        jackknife = bool(dataset.recipe.measure.is_ranked and tied_share <= _MOST_TIED)
+
+        work = HeldOutLoss(method, alphas, scored, jackknife)
+        solver_bytes = method.memory_needed(len(scored), alphas)
+        records = over_resamples(dataset, "Cross-validating", work, folds, solver_bytes)
         losses = np.array([record["loss"] for record in records]) / len(scored)
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore"):  # a level without a solution has an infinite loss
             return Curve(losses.mean(axis=0), losses.std(axis=0, ddof=1) / math.sqrt(len(folds)))
 
     def _best(self, curve: Curve, profile: Profile) -> int:
         best = int(np.argmin(curve.score))
         if self.one_standard_error:
-            return int(np.argmax(curve.score <= curve.score[best] + curve.standard_error[best]))
+            is_near = curve.score <= curve.score[best] + curve.standard_error[best]
+            return int(np.argmax(is_near))
         return best
 
 
-def deal_folds(samples: np.ndarray, count: int, rng: np.random.Generator) -> list[np.ndarray]:
-    """The copies that a resample has of one sample stay together, or they would test themselves."""
-    distinct = np.unique(samples)
-    dealt = np.array_split(rng.permutation(distinct), min(count, len(distinct)))
-    return [np.flatnonzero(np.isin(samples, fold)) for fold in dealt]
+def _scored_columns(profile: Profile) -> np.ndarray:
+    """The targets, or some of them by the hash of their ranks, so that their order is no matter."""
+    targets = profile.targets
+    if len(targets) <= _MOST_SCORED:
+        return targets
+    digests = np.ascontiguousarray(profile.variables.facts["digest"][targets])
+    order = np.argsort(digests.view(np.uint64).reshape(len(targets), -1)[:, 0])
+    return np.sort(targets[order[:_MOST_SCORED]])
 
 
+@inherit_docs()
 @dataclass(frozen=True)
 class StARS(Selector):
     """The densest graph that is stable under subsampling (Liu, Roeder and Wasserman 2010).
@@ -163,10 +208,18 @@ class StARS(Selector):
         The most instability to accept. The default is the usual 0.05 up to 100 variables and
         5 / p beyond, since a fixed share of all pairs would allow ever more edges per variable.
     n_subsamples : int
+        How many subsamples are fitted.
     subsample_size : int, optional
-        By default 10 sqrt(n), or 80% of the samples if that is fewer.
-    alphas, n_alphas
-        As for `CrossValidation`.
+        By default 10 sqrt(n), or 80% of the samples if that is fewer. With `subjects` or `time`
+        it is met as nearly as whole subjects or stretches allow.
+
+    Examples
+    --------
+    >>> from dask_npn import Dantzig, simulate
+    >>> X = simulate("chain", 200, 10, random_state=0).data
+    >>> model = Dantzig(StARS(n_subsamples=5, alphas=[0.9, 0.25, 0.02]), random_state=0)
+    >>> model.fit(X).alpha_
+    0.25
     """
 
     threshold: float | None = None
@@ -195,36 +248,47 @@ class StARS(Selector):
         size = self.subsample_size or int(min(10 * math.sqrt(n_samples), 0.8 * n_samples))
         if not FEWEST_SAMPLES <= size < n_samples:
             raise InputError(
-                Message(
-                    f"StARS cannot draw subsamples of {size} from {n_samples} samples. Give a ",
-                    Option("subsample_size"), f" from {FEWEST_SAMPLES} to below n, or use ",
-                    Option("alpha", "auto"), ".",
+                compose(
+                    "StARS cannot draw subsamples of {size} from {n} samples. Give a {option} "
+                    "from {fewest} to below n, or use {auto}.",
+                    size=size,
+                    n=n_samples,
+                    option=Option("subsample_size"),
+                    fewest=FEWEST_SAMPLES,
+                    auto=Option("alpha", "auto"),
                 )
-            )  # fmt: skip
+            )
         return size
 
     def _curve(
         self, dataset: Dataset, method: Method, alphas: Alphas, rng: np.random.Generator
     ) -> Curve:
         profile = dataset.profile
-        n, needs = profile.n_samples, method.memory_needed(len(profile.targets), alphas)
-        size = self._fit_size(n)
-        draws = [np.sort(rng.choice(n, size, replace=False)) for _ in range(self.n_subsamples)]
-        counts, solved = 0, np.array(True)
-        for record in over_resamples(dataset, "Subsampling", _Graphs(method, alphas), draws, needs):
+        size = self._fit_size(profile.n_samples)
+        draws = [profile.design.subsample(size, rng) for _ in range(self.n_subsamples)]
+        work = PathGraphs(method, alphas)
+        solver_bytes = method.memory_needed(len(profile.targets), alphas)
+
+        times_selected = 0  # levels x pairs, sparse
+        always_solved = np.array(True)
+        for record in over_resamples(dataset, "Subsampling", work, draws, solver_bytes):
+            ones = np.ones(len(record["pairs"]), np.int32)
             shape = len(record["solved"]), profile.n_variables**2
-            edges = np.ones(len(record["pairs"]), np.int32), record["pairs"], record["start"]
-            counts, solved = sparse.csr_array(edges, shape) + counts, record["solved"] & solved
-        frequency = sparse.csr_array(counts) / self.n_subsamples
-        frequency.data *= 2 * (1 - frequency.data)
-        instability = np.where(solved, frequency.sum(axis=1) / max(profile.n_pairs, 1), np.inf)
-        return Curve(instability, np.full(len(instability), np.nan))
+            times_selected += sparse.csr_array((ones, record["pairs"], record["start"]), shape)
+            always_solved = always_solved & record["solved"]
+
+        variance = sparse.csr_array(times_selected) / self.n_subsamples
+        variance.data *= 2 * (1 - variance.data)
+        instability = variance.sum(axis=1) / max(profile.n_pairs, 1)
+        return Curve.without_errors(np.where(always_solved, instability, np.inf))
 
     def _best(self, curve: Curve, profile: Profile) -> int:
         most = self.threshold or min(0.05, 5 / max(profile.n_candidates, 2))
-        return max(int((np.maximum.accumulate(curve.score) <= most).sum()) - 1, 0)
+        n_stable = np.count_nonzero(np.maximum.accumulate(curve.score) <= most)
+        return max(int(n_stable) - 1, 0)
 
 
+@inherit_docs()
 @dataclass(frozen=True)
 class EBIC(Selector):
     """The extended Bayesian information criterion: one path, and no resampling.
@@ -237,8 +301,13 @@ class EBIC(Selector):
     ----------
     gamma : float
         0 gives the plain BIC, and more gives sparser graphs.
-    alphas, n_alphas
-        As for `CrossValidation`.
+
+    Examples
+    --------
+    >>> from dask_npn import Dantzig, simulate
+    >>> X = simulate("chain", 200, 10, random_state=0).data
+    >>> Dantzig(EBIC(alphas=[0.9, 0.25, 0.02])).fit(X).alpha_
+    0.25
     """
 
     gamma: float = 0.5
@@ -259,55 +328,7 @@ class EBIC(Selector):
     def _curve(
         self, dataset: Dataset, method: Method, alphas: Alphas, rng: np.random.Generator
     ) -> Curve:
-        score = solving.ebic(dataset, method, alphas, float(self.gamma))
-        return Curve(score, np.full(len(score), np.nan))
+        return Curve.without_errors(solving.ebic(dataset, method, alphas, float(self.gamma)))
 
 
 SELECTORS: dict[str, type[Selector]] = {kind._name: kind for kind in (CrossValidation, StARS, EBIC)}
-
-
-@dataclass(frozen=True)
-class _Fold:
-    method: Method
-    alphas: Alphas
-    scored: np.ndarray
-    jackknife: bool  # or else the fold is correlated on its own
-
-    @property
-    def key(self) -> str:
-        method, scored = self.method.columns_key(self.alphas), key_of(self.scored)
-        return f"_Fold(method={method}, scored={scored}, jackknife={self.jackknife})"
-
-    def __call__(self, resampler: Resampler, fold: np.ndarray) -> Record:
-        every = np.arange(resampler.n_samples)
-        with resampler.subset(every if self.jackknife else fold, held_out=True) as test:
-            recipe = replace(resampler.recipe, targets=self.scored)
-            # The two must differ in their samples alone, and so lose equally many factors.
-            if self.jackknife and recipe.adjustment and (removed := test.profile.removed):
-                adjustment = replace(recipe.adjustment, hidden_factors=removed.hidden_factors)
-                recipe = replace(recipe, adjustment=adjustment)
-            rest, share = np.delete(every, fold), len(fold) / test.profile.n_samples
-            with replace(resampler, recipe=recipe).subset(rest) as train:
-                return {"loss": solving.loss_on(train, self.method, self.alphas, test, share)}
-
-
-@dataclass(frozen=True)
-class _Graphs:
-    method: Method
-    alphas: Alphas
-
-    @property
-    def key(self) -> str:
-        return f"_Graphs(path={self.method.key(self.alphas)})"
-
-    def __call__(self, resampler: Resampler, draw: np.ndarray) -> Record:
-        with resampler.subset(draw) as dataset:
-            columns, p = (
-                solving.solve(dataset, self.method, self.alphas),
-                dataset.profile.n_variables,
-            )
-            found = (assemble(dataset, self.method, level).precision for level in columns.levels())
-            graphs = (sparse.triu(precision, 1) for precision in found)
-            pairs = [np.sort(graph.row.astype(np.int64) * p + graph.col) for graph in graphs]
-        start = np.cumsum([0, *map(len, pairs)])
-        return {"pairs": np.concatenate(pairs), "start": start, "solved": columns.solved}

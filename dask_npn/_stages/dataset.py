@@ -1,7 +1,7 @@
-"""Runs tasks on one scored data set: its scores and R stay where the tasks are."""
+"""One scored data set, whose scores and R stay where the tasks run."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING, Any, Self
+import functools
+from typing import Self
 
 import numpy as np
 
@@ -9,61 +9,95 @@ from dask_npn._correlation.forms.implicit import ImplicitR
 from dask_npn._correlation.rows import spans
 from dask_npn._correlation.scores import Scores
 from dask_npn._correlation.screening.screens import Screens
-from dask_npn._runtime.checkpoints.records import Record, Records, key_of
-from dask_npn._runtime.executors.base import Handle, Task
+from dask_npn._runtime.checkpoints.keys import key_of
+from dask_npn._runtime.checkpoints.records import Records
+from dask_npn._runtime.executors.base import Handle
 from dask_npn._runtime.job import Job
+from dask_npn._runtime.planning import footprint
+from dask_npn._runtime.planning.needs import Needs
 from dask_npn._runtime.planning.plan import TABLE
 from dask_npn._runtime.scratch import Scratch
-from dask_npn._solvers.columns import Columns
+from dask_npn._stages import ordering
 from dask_npn._stages.matrix.building import build_matrix
 from dask_npn._stages.matrix.partner_pass import find_partners
 from dask_npn._stages.profile import Profile
+from dask_npn._stages.recipe import Recipe
 from dask_npn._stages.scores.scoring import ScoreBlocks
-
-if TYPE_CHECKING:
-    from dask_npn._stages.adjusting.preparing import Recipe
 
 
 class Dataset:
-    """Leaving it as a context manager removes its scratch files before the job ends.
+    """What every later stage works on. Its handles are made on first use, and then kept.
 
-    For adjusted scores, `plain` holds those that they were made from.
+    Leaving it as a context manager removes its scratch files before the job ends.
+
+    Attributes
+    ----------
+    job : Job
+        Runs its tasks.
+    profile : Profile
+        What is known of it.
+    blocks : ScoreBlocks
+        Its scores, as the stage that made them left them.
+    recipe : Recipe
+        How it was made, and how a resample of it is.
+    plain : Dataset
+        For adjusted scores, those that they were made from. Otherwise the data set itself.
+    plan : Plan
+        How its R is held and its columns are batched.
     """
 
     def __init__(
         self,
         job: Job,
         profile: Profile,
-        scored: ScoreBlocks,
-        recipe: "Recipe",
-        plain: "Dataset | None" = None,
+        blocks: ScoreBlocks,
+        recipe: Recipe,
+        source: "Dataset | None" = None,
     ) -> None:
-        self.job, self.profile, self.scored, self.recipe = job, profile, scored, recipe
-        self.plan, self.plain = scored.plan, plain
-        # Gaps, and whose pieces a store holds, show only once the data are read.
-        if profile.measure.pairwise or job.counts_on_store:
-            self.plan = job.plan(
-                (self.plan.n_samples, self.plan.n_variables),
-                profile.measure,
-                key=profile.key if scored.is_input else None,
-                n_targets=len(profile.targets),
-                reserved=plain.score_bytes if plain else 0,
-                n_incomplete=len(profile.incomplete),
-            )
-        self.scratches: list[Scratch | None] = [scored.scratch, *(plain.scratches if plain else ())]
-        self.solved: dict[str, Columns] = {}  # earlier, under their `columns_key`
+        self.job = job
+        self.profile = profile
+        self.blocks = blocks
+        self.recipe = recipe
+        self._source = source
+        needs = Needs(
+            n_samples=blocks.plan.n_samples,
+            n_variables=blocks.plan.n_variables,
+            measure=profile.measure,
+            n_targets=len(profile.targets),
+            n_incomplete=len(profile.incomplete),
+            reserved_bytes=0 if source is None else source.score_bytes,
+            design_bytes=recipe.design_bytes,
+            key=self._kept_key,
+        )
+        self.plan = job.replan(blocks.plan, needs)
+        self._scratches: list[Scratch | None] = [blocks.scratch]
         self._scores: Handle | None = None
         self._matrix: Handle | None = None
         self._partners: Handle | None = None
+        self.solved: dict = {}
+
+    @property
+    def plain(self) -> "Dataset":
+        return self if self._source is None else self._source
+
+    @property
+    def _kept_key(self) -> str | None:
+        """The name of its pieces in the store. Those of a resample are not worth keeping."""
+        is_kept = self.blocks.is_input and self.job.settings.store is not None
+        return self.profile.key if is_kept else None
 
     def scores(self) -> Handle:
-        """The `Scores`, made on first use."""
+        """The `Scores`."""
         if self._scores is None:
-            executor, profile = self.job.executor, self.profile
+            executor = self.job.executor
             self._scores = executor.hold(
-                Scores, self.scored.rows, executor.share(profile.variables.scale), profile.measure,
-                self.scored.plan.block_size, profile.weights,
-            )  # fmt: skip
+                Scores,
+                self.blocks.rows,
+                executor.share(self.profile.variables.scale),
+                self.profile.measure,
+                self.blocks.plan.block_size,
+                self.profile.weights,
+            )
         return self._scores
 
     def screens(self) -> Handle:
@@ -72,23 +106,21 @@ class Dataset:
         return self.job.executor.hold(Screens, self.scores(), kernel)
 
     def matrix(self) -> Handle:
-        """R in the planned form, built on first use."""
+        """R in the planned form."""
         if self._matrix is None:
-            key = self.profile.key if self.scored.is_input and self.job.store else None
             self._matrix, scratch = build_matrix(
-                self.job, self.scores(), self.profile, self.plan, key
+                self.job, self.scores(), self.profile, self.plan, self._kept_key
             )
-            self.scratches.append(scratch)
+            self._scratches.append(scratch)
         return self._matrix
 
     def partners(self) -> Handle | None:
-        """The lists that spare an implicit R most products, if planned. Made on first use."""
+        """The lists that spare an implicit R most products, if they were planned."""
         if self._partners is None and self.plan.partners:
-            key = self.profile.key if self.scored.is_input and self.job.store else None
-            usable = np.setdiff1d(
-                np.flatnonzero(self.profile.variables.usable), self.profile.incomplete
+            complete = np.setdiff1d(self.profile.usable, self.profile.incomplete)
+            self._partners = find_partners(
+                self.job, self.matrix(), complete, self.plan, self._kept_key
             )
-            self._partners = find_partners(self.job, self.matrix(), usable, self.plan, key)
         return self._partners
 
     def matrix_for_blocks(self) -> Handle:
@@ -98,20 +130,44 @@ class Dataset:
         return self.job.executor.hold(ImplicitR, self.scores())
 
     @property
+    def sample_order(self) -> np.ndarray:
+        """A permutation that gives the same sequence of samples however the rows were arranged."""
+        return np.argsort(self.plain._sample_keys, kind="stable")
+
+    @functools.cached_property
+    def variable_order(self) -> np.ndarray:
+        """Likewise for the variables. Random choices are made from these two orders."""
+        plain = self.plain
+        p = self.profile.n_variables
+        keys = ordering.keys_of_variables(self.job, plain.scores(), p, plain._sample_keys)
+        return np.argsort(keys, kind="stable")
+
+    @functools.cached_property
+    def _sample_keys(self) -> np.ndarray:
+        return ordering.keys_of_samples(self.job, self.scores(), self.profile.n_variables)
+
+    def in_variable_order(self, variables: np.ndarray) -> np.ndarray:
+        return self.variable_order[np.isin(self.variable_order, variables)]
+
+    def some_variables(self, variables: np.ndarray, count: int) -> np.ndarray:
+        """As good as a random choice of `count` of them, in rising order."""
+        if len(variables) <= count:
+            return variables
+        return np.sort(self.in_variable_order(variables)[:count])
+
+    @property
     def score_bytes(self) -> int:
-        """What the scores take on a worker."""
-        measure, plan = self.profile.measure, self.scored.plan
-        own = plan.n_samples * plan.n_variables * measure.dtype.itemsize
-        in_files = plan.streams_ranks or not measure.has_samples
-        return (0 if in_files else own) + (self.plain.score_bytes if self.plain else 0)
+        """What the scores, and those that they were made from, take on a worker."""
+        source_bytes = 0 if self._source is None else self._source.score_bytes
+        return footprint.score_bytes(self.blocks.plan, self.profile.measure) + source_bytes
 
     @property
     def resident_bytes(self) -> int:
         """The same with R, or with what screens it."""
-        matrix = 8 * self.profile.n_variables**2 if self.plan.form == "memory" else 0
-        return self.score_bytes + matrix + self.plan._screen_bytes
+        return self.score_bytes + footprint.matrix_bytes(self.plan)
 
     def batches(self, variables: np.ndarray) -> list[np.ndarray]:
+        """The variables in runs of the planned size. No variables make one empty batch."""
         cuts = spans(len(variables), self.plan.batch_size)
         return [variables[span] for span in cuts] or [variables]
 
@@ -119,29 +175,24 @@ class Dataset:
         """Where results that follow from these data and `key` are kept, if there is a store."""
         return self.job.records(kind, lambda: key_of(self.profile.key, *key))
 
-    def over_batches(
-        self,
-        stage: str,
-        records: Records | None,
-        function: Callable[..., Record],
-        shared: Callable[[], Task],
-        batches: Sequence[np.ndarray],
-    ) -> Iterator[Record]:
-        """Yield `function(*shared(), batch)` in order. Records that exist are not made again."""
-        tasks = {batch_name(batch): (batch,) for batch in batches}
-        return in_order(tasks, self.job.resume(stage, records, function, shared, tasks))
+    def over_batches(self, stage, records, function, shared, batches):  # type: ignore[no-untyped-def]
+        return self.job.map(stage, records, function, shared, batches)
 
     def thin_pairs(self) -> np.ndarray:
-        """For each variable, the partners with which it shares too few samples."""
-        profile, count = self.profile, np.zeros(self.profile.n_variables, np.int64)
+        """For each variable, the number of partners with which it shares too few samples."""
+        profile = self.profile
+        n = profile.n_samples
         observed = profile.variables.facts["observed"][profile.incomplete]
-        surely_shared = observed + observed.min(initial=profile.n_samples) - profile.n_samples
-        if len(thin := profile.incomplete[surely_shared < profile.measure.min_overlap]):
-            height = max(1, min(1024, self.plan.block_size // (8 * profile.n_samples)))
-            tasks = [(thin[span],) for span in spans(len(thin), height)]
-            found = self.job.run("Overlaps", Scores.thin_pairs, (self.scores(), thin), tasks)
-            count[thin] = np.concatenate(found)
-        return count
+        surely_shared = observed + observed.min(initial=n) - n
+        suspects = profile.incomplete[surely_shared < profile.measure.min_overlap]
+
+        counts = np.zeros(profile.n_variables, np.int64)
+        if len(suspects):
+            height = max(1, min(1024, self.plan.block_size // (8 * n)))
+            tasks = [(suspects[span],) for span in spans(len(suspects), height)]
+            found = self.job.run("Overlaps", Scores.thin_pairs, (self.scores(), suspects), tasks)
+            counts[suspects] = np.concatenate(found)
+        return counts
 
     def __enter__(self) -> Self:
         return self
@@ -150,20 +201,7 @@ class Dataset:
         self.close()
 
     def close(self) -> None:
-        for scratch in filter(None, self.scratches):
+        for scratch in filter(None, self._scratches):
             scratch.close()
-
-
-def batch_name(batch: np.ndarray) -> str:
-    return f"{batch[0] if len(batch) else 'none'}-{key_of(batch)[:8]}"
-
-
-def in_order(keys: Iterable[Any], found: Iterator[tuple[Any, Any]]) -> Iterator[Any]:
-    """Sums over records then come out the same, whichever worker finished first."""
-    early: dict[Any, Any] = {}
-    for key in keys:
-        while key not in early:
-            early.update([next(found)])
-        yield early.pop(key)
-    for _ in found:  # lets the stage end
-        pass
+        if self._source is not None:
+            self._source.close()

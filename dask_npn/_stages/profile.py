@@ -2,72 +2,71 @@
 
 import functools
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from dask_npn._correlation.measures import Measure
 from dask_npn._correlation.variable_status import VariableStatus
-from dask_npn._runtime.checkpoints.records import key_of
-from dask_npn._samples.projection import Projection
+from dask_npn._runtime.checkpoints.keys import key_of
+from dask_npn._samples.chain import Chain
+from dask_npn._samples.design import SampleDesign
 from dask_npn._solvers.problem import Alphas, Problems
 
 
 @dataclass(frozen=True)
-class Removed:
-    """What an adjustment took from the scores."""
-
-    key: str
-    projection: Projection
-    n_effective: int
-    hidden_factors: int
-    variance_share: float  # that the hidden factors held, of what the covariates left
-    found_no_gap: bool = False  # the search for factors ended only because it had to
-
-
-@dataclass(frozen=True)
 class Profile:
-    """A plain value. A `Dataset` does the work on it."""
+    """The facts about a `Dataset`, as a plain value that is linear in n and p.
+
+    Attributes
+    ----------
+    measure : Measure
+        How the scores are correlated.
+    variables : VariableStatus
+        Which variables take part, and why the others do not.
+    design : SampleDesign
+        The samples. For a precomputed matrix only their number counts, which is 0 if unknown.
+    targets : (m,) int
+        The usable variables whose columns are solved.
+    candidates : (k,) int or None
+        The usable variables that may enter those columns, if not all.
+    chain : Chain
+        The maps that adjusted the scores. It is empty for plain ones.
+    """
 
     measure: Measure
     variables: VariableStatus
-    # The input's sample behind each of ours, which a resample repeats. For a precomputed matrix
-    # only the number counts, and it is 0 if it is not known.
-    samples: np.ndarray
-    targets: np.ndarray  # the usable variables whose columns are solved
-    candidates: np.ndarray | None = None  # those that may enter them, if not all
-    removed: Removed | None = None
+    design: SampleDesign
+    targets: np.ndarray
+    candidates: np.ndarray | None = None
+    chain: Chain = field(default_factory=Chain)
 
     @property
     def n_samples(self) -> int:
-        return len(self.samples)
+        return self.design.n_samples
 
     @property
     def n_effective(self) -> int:
         """The number of plain samples that would be as informative."""
-        return self.n_samples if self.removed is None else self.removed.n_effective
-
-    @property
-    def samples_used(self) -> int:
-        return 0 if self.removed is None else self.removed.projection.samples_used
-
-    @property
-    def inflation(self) -> float:
-        """The factor by which uneven samples raise the variance of a correlation."""
-        return (self.n_samples - self.samples_used) / self.n_effective
+        return self.chain.n_effective(self.n_samples)
 
     @property
     def n_variables(self) -> int:
         return len(self.variables.status)
 
     @property
-    def n_candidates(self) -> int:
-        return int(self.variables.usable.sum()) if self.candidates is None else len(self.candidates)
+    def usable(self) -> np.ndarray:
+        """The positions of the variables that are not isolated."""
+        return np.flatnonzero(self.variables.usable)
 
     @property
     def predictors(self) -> np.ndarray:
         """The candidates, spelled out."""
-        return np.flatnonzero(self.variables.usable) if self.candidates is None else self.candidates
+        return self.usable if self.candidates is None else self.candidates
+
+    @property
+    def n_candidates(self) -> int:
+        return len(self.predictors)
 
     @functools.cached_property
     def incomplete(self) -> np.ndarray:
@@ -86,33 +85,33 @@ class Profile:
 
     @property
     def observed_share(self) -> float:
+        """The share of the usable variables' values that are not missing."""
         observed = self.variables.facts["observed"][self.variables.usable]
-        return (
-            float(observed.mean()) / self.n_samples
-            if len(observed) and self.measure.has_gaps
-            else 1.0
-        )
+        if not len(observed) or not self.measure.has_gaps:
+            return 1.0
+        return float(observed.mean()) / self.n_samples
 
     @property
     def n_pairs(self) -> int:
-        """The pairs that can become edges."""
-        both = len(self.targets)
+        """The pairs of a target and a candidate, which can become edges."""
+        n_both = len(self.targets)
         if self.candidates is not None:
-            both = len(np.intersect1d(self.targets, self.candidates))
-        return len(self.targets) * self.n_candidates - both * (both + 1) // 2
+            n_both = len(np.intersect1d(self.targets, self.candidates))
+        # A variable of both kinds is no pair with itself, and two of them are one pair.
+        return len(self.targets) * self.n_candidates - n_both * (n_both + 1) // 2
 
     @property
     def is_restricted(self) -> bool:
         """Whether some usable variable is not a target, or may not predict."""
-        return min(len(self.targets), self.n_candidates) < self.variables.usable.sum()
+        return min(len(self.targets), self.n_candidates) < len(self.usable)
 
     @functools.cached_property
     def fingerprint(self) -> str:
         """Equal for two data sets only if their scores, and what is removed from them, are."""
         plain = self.variables.fingerprint()
-        if self.removed is None:
+        if not self.chain:
             return plain
-        return hashlib.sha256((plain + self.removed.key).encode()).hexdigest()
+        return hashlib.sha256((plain + self.chain.key).encode()).hexdigest()
 
     def problems(self, alphas: Alphas) -> Problems:
         return Problems(self.targets, self.candidates, alphas)
@@ -120,8 +119,8 @@ class Profile:
     @functools.cached_property
     def key(self) -> str:
         """Names R and the problems. What a job of format 1 could not have comes last, if at all."""
-        measure, fingerprint = self.measure, self.fingerprint
-        parts: list[object] = [fingerprint, measure.name, measure.min_overlap, self.n_samples]
+        measure = self.measure
+        parts: list[object] = [self.fingerprint, measure.name, measure.min_overlap, self.n_samples]
         parts += measure.key_parts(self.variables.facts)
         if measure.has_gaps and measure.rescale:
             parts += ["rescale"]

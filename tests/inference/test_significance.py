@@ -130,7 +130,7 @@ def test_shuffled_real_data_give_nothing(dataset):
 
 def test_a_wide_null_is_reported_and_allowed_for():
     Z = known.with_factors(known.latent("chain", 200, 300, 0)[0], 30, np.random.default_rng(0))
-    with pytest.warns(npn.FitWarning, match="not assured.*hidden_factors"):
+    with pytest.warns(npn.FitWarning, match="not assured.*whiten=True"):
         scaled = npn.significance(MODEL, Z)
     with pytest.warns(npn.FitWarning, match="Many more edges may be false"):
         plain = npn.significance(MODEL, Z, null="theoretical")

@@ -8,9 +8,9 @@ import dask_npn as npn
 from dask_npn._cli.inputs.analysis import Analysis, recorded_settings
 from dask_npn._cli.inputs.labels import has_same_labels
 from dask_npn._cli.options.flag import Options
-from dask_npn._estimators.base import Estimator, as_rule
+from dask_npn._estimators.base import Estimator
+from dask_npn._estimators.parameters import as_rule
 from dask_npn._estimators.record import recorded
-from dask_npn._runtime.job import Job
 from dask_npn._selection.selectors import SELECTORS
 
 # The seed counts only where something is drawn.
@@ -40,9 +40,7 @@ def first_difference(
 
 def has_same_data(network: "npn.Network", model: Estimator, data: xr.DataArray) -> bool:
     """Reads the data once: neither a path nor a date shows that they are the same."""
-    settings, intake, _ = model._checked(data)
-    with Job(settings) as job:
-        return intake.start(job).profile.fingerprint == network.metadata.get("fingerprint")
+    return model._fingerprint(data) == network.metadata.get("fingerprint")
 
 
 def _settings_of_network(network: "npn.Network", model: Estimator) -> dict[str, Any]:

@@ -1,123 +1,161 @@
-"""The stage that makes adjusted scores from the plain ones."""
+"""The stage that learns a chain of maps from the plain scores, and applies it to them."""
 
-from dataclasses import replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dask_npn._correlation.rows import spans
 from dask_npn._correlation.scores import Scores
 from dask_npn._errors import InputError
-from dask_npn._interrupt import interrupt
-from dask_npn._messages import Message, Option
-from dask_npn._runtime.checkpoints.records import key_of
-from dask_npn._samples.adjustment import Adjustment, orthonormal
-from dask_npn._samples.factors import find_factors, most_factors
-from dask_npn._samples.projection import FEWEST_LEFT, Projection
+from dask_npn._messages import Option, compose
+from dask_npn._runtime.checkpoints.keys import key_of
+from dask_npn._samples.adjustment import Adjustment
+from dask_npn._samples.chain import Chain
+from dask_npn._samples.design import FEWEST_SAMPLES
+from dask_npn._samples.maps import MAPS
+from dask_npn._samples.maps.base import Arrays, Context, ScoreMap
+from dask_npn._stages import ordering
 from dask_npn._stages.adjusting.deriving import derive_scores
-from dask_npn._stages.dataset import Dataset, in_order
-from dask_npn._stages.profile import Removed
+from dask_npn._stages.dataset import Dataset
 from dask_npn._stages.scores.scoring import ScoreBlocks
 
 
-def adjust(dataset: Dataset, adjustment: Adjustment) -> tuple[ScoreBlocks, Removed]:
-    """`run` holds the scores as they were read."""
-    n, key = dataset.profile.n_samples, key_of(*adjustment.key_parts)
-    projection = Projection(adjustment.bases(), adjustment.tables, adjustment.strata)
-    check_samples_left(
-        n, projection.samples_used, adjustment.hidden_factors, dataset.scored.is_input
-    )
-    factors, share, n_left = np.empty((n, 0)), 0.0, n - projection.samples_used - 1
-    if adjustment.hidden_factors != 0:
-        factors, share = _factors(dataset, projection, adjustment.hidden_factors, key)
-        bases = [orthonormal(basis[:, 1:], factors) for basis in projection.bases]
-        projection = replace(projection, bases=list(map(adjustment.in_each_stratum, bases)))
-    scored = derive_scores(dataset, "Adjusting", _residuals, dataset.job.executor.share(projection))
-    n_effective = n - projection.samples_used
+class AdjustedScores(NamedTuple):
+    blocks: ScoreBlocks
+    chain: Chain
+
+
+def adjust(plain: Dataset, adjustment: Adjustment) -> AdjustedScores:
+    chain = _learn_chain(plain, adjustment)
+    shared = plain.job.executor.share(_Mapper(chain, adjustment.strata))
+    blocks = derive_scores(plain, "Adjusting", _mapped_block, shared)
     if adjustment.is_uneven:
-        # Samples in which all variables are large make chance correlations large.
-        energy = np.sum([record["energy"] for record in scored.records], axis=0, dtype=float)
-        evenness = energy.mean() ** 2 / np.mean(energy**2) if energy.any() else 1
-        n_effective = max(round(n_effective * evenness), FEWEST_LEFT)
-    scored.is_input = dataset.scored.is_input
-    count, p = factors.shape[1], int(dataset.profile.variables.usable.sum())
-    no_gap = adjustment.hidden_factors is None and count >= max(most_factors(p, n_left), 2)
-    return scored, Removed(key, projection, n_effective, count, share, no_gap)
+        chain = replace(chain, evenness=_evenness(blocks))
+    return AdjustedScores(replace(blocks, is_input=plain.blocks.is_input), chain)
 
 
-def check_samples_left(n: int, used: int, hidden: int | None, is_input: bool = True) -> None:
-    if n - (used := used + (hidden or 0)) >= FEWEST_LEFT:
+def mapped(
+    scores: Scores, variables: np.ndarray, chain: Chain, strata: np.ndarray | None = None
+) -> np.ndarray:
+    """What a chain makes of some plain scores, shape (m, n). The variables are in rising order."""
+    return _Mapper(chain, strata).apply(scores, scores.rows.take(variables), variables)
+
+
+def check_samples_left(n_samples: int, n_used: int, is_input: bool = True) -> None:
+    if n_samples - n_used >= FEWEST_SAMPLES:
         return
-    remedy = "" if is_input else " Larger folds or subsamples, or alpha='ebic', also help."
     raise InputError(
-        Message(
-            f"The adjustment uses up {used:,} of the {n:,} samples",
-            "" if is_input else " of a fold or resample",
-            f", and at least {FEWEST_LEFT} must be left. Give fewer ",
-            *(Option("covariates"), " (each category of one counts) or "),
-            *(Option("hidden_factors"), f".{remedy}"),
+        compose(
+            "The adjustment uses up {used:,} of the {n:,} samples{where}, and at least {fewest} "
+            "must be left. Give fewer {covariates} (each category of one counts) or "
+            "{factors}.{remedy}",
+            used=n_used,
+            n=n_samples,
+            where="" if is_input else " of a fold or resample",
+            fewest=FEWEST_SAMPLES,
+            covariates=Option("covariates"),
+            factors=Option("hidden_factors"),
+            remedy="" if is_input else " Larger folds or subsamples, or alpha='ebic', also help.",
         )
     )
 
 
-def _factors(
-    dataset: Dataset, projection: Projection, wanted: int | None, key: str
-) -> tuple[np.ndarray, float]:
-    records = dataset.records("factors", key) if dataset.scored.is_input else None
-    if records is not None and (kept := records.load("0")) is not None:
-        return kept["factors"], float(kept["share"])
-    job, profile = dataset.job, dataset.profile
-    # The copies of one sample in a resample would pass for a factor.
-    _, distinct, copy_of = np.unique(profile.samples, return_index=True, return_inverse=True)
-    tasks = [(span,) for span in spans(profile.n_variables, max(4096, profile.n_variables // 256))]
-    shared = dataset.scores(), job.executor.share(projection), distinct
-
-    def product(columns: np.ndarray | None) -> np.ndarray:
-        held = None if columns is None else job.executor.share(columns)
-        found = job.stream("Finding hidden factors", _product, (*shared, held), tasks)
-        return sum(in_order(range(len(tasks)), found), np.zeros(()))
-
-    p, n_left = int(profile.variables.usable.sum()), len(distinct) - projection.samples_used - 1
-    if wanted is not None and wanted > p - 2:
-        raise InputError(
-            Message(
-                Option("hidden_factors", wanted),
-                f" leaves nothing of {p:,} usable variables. Remove fewer, or use ",
-                *(Option("hidden_factors", "auto"), "."),
-            )
-        )
-    factors, share = find_factors(product, wanted, (p, len(distinct)), n_left)
-    record = {"factors": factors[copy_of], "share": np.array(share)}
-    if records is not None:
-        records.save("0", record)
-    return record["factors"], share
+def _learn_chain(plain: Dataset, adjustment: Adjustment) -> Chain:
+    """Each map is learnt from the scores as the maps before it leave them."""
+    design = plain.profile.design
+    maps: tuple[ScoreMap, ...] = ()
+    for kind in MAPS:
+        survey = _Survey(plain, _Mapper(_chain_of(maps, adjustment), adjustment.strata))
+        score_map = kind.learn(Context(adjustment, design, maps, survey))
+        if score_map is None:
+            continue
+        # The number of factors that was asked for must fit too, before they are sought.
+        still_to_come = 0 if maps else adjustment.hidden_factors or 0
+        maps = (*maps, score_map)
+        n_used = Chain(maps).samples_used + still_to_come
+        check_samples_left(design.n_samples, n_used, plain.blocks.is_input)
+    return _chain_of(maps, adjustment)
 
 
-def _residuals(scores: Scores, span: slice, projection: Projection) -> np.ndarray:
-    rows, measure = scores.rows.read(span), scores.measure
-    if projection.strata is None:
-        return projection.residuals(measure.linear(rows), span)
-    linear = np.empty(rows.shape)
-    for stratum in np.unique(projection.strata):
-        own = measure.linear(measure.scores(rows[:, projection.strata == stratum]))
-        seen = np.maximum(np.count_nonzero(~np.isnan(own), axis=1), 1)
-        spread = np.sqrt(np.nansum(np.square(own, dtype=np.float64), axis=1) / seen)
-        linear[:, projection.strata == stratum] = own / np.where(spread > 0, spread, 1)[:, None]
-    return projection.residuals(linear, span)
+def _chain_of(maps: tuple[ScoreMap, ...], adjustment: Adjustment) -> Chain:
+    further_parts = [part for score_map in maps for part in score_map.key_parts]
+    return Chain(maps, key_of(*adjustment.key_parts, *further_parts))
 
 
-def _product(
-    scores: Scores,
-    projection: Projection,
-    samples: np.ndarray,
-    columns: np.ndarray | None,
-    span: slice,
-) -> np.ndarray:
-    total = np.zeros((len(samples), len(samples)) if columns is None else columns.shape)
-    for part in spans(span.stop, max(1, scores.block_size // (16 * scores.n_samples)), span.start):
-        interrupt()
-        rows = np.nan_to_num(_residuals(scores, part, projection), copy=False)
-        if not np.array_equal(samples, np.arange(scores.n_samples)):
-            rows = rows[:, samples] - rows[:, samples].mean(axis=1, keepdims=True)
-            rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-12)
-        total += rows.T @ (rows if columns is None else rows @ columns)
-    return total
+def _evenness(blocks: ScoreBlocks) -> float:
+    """mean(e)^2 / mean(e^2), for each sample's sum of squares e over all variables.
+
+    Samples in which all variables are large make chance correlations large.
+    """
+    energy = np.sum([record["energy"] for record in blocks.records], axis=0, dtype=float)
+    return float(energy.mean() ** 2 / np.mean(energy**2)) if energy.any() else 1.0
+
+
+@dataclass(frozen=True)
+class _Mapper:
+    """From plain scores to normal scores, and then through a chain."""
+
+    chain: Chain
+    strata: np.ndarray | None
+
+    def apply(self, scores: Scores, rows: np.ndarray, variables: np.ndarray) -> np.ndarray:
+        measure = scores.measure
+        if self.strata is None:
+            return self.chain.apply(measure.linear(rows), variables)
+        normal = np.empty(rows.shape)
+        for stratum in np.unique(self.strata):
+            members = self.strata == stratum
+            normal[:, members] = _of_unit_variance(measure.linear(measure.scores(rows[:, members])))
+        return self.chain.apply(normal, variables)
+
+
+def _of_unit_variance(centred: np.ndarray) -> np.ndarray:
+    n_observed = np.maximum(np.count_nonzero(~np.isnan(centred), axis=1), 1)
+    deviation = np.sqrt(np.nansum(np.square(centred, dtype=np.float64), axis=1) / n_observed)
+    return centred / np.where(deviation > 0, deviation, 1)[:, None]
+
+
+def _mapped_block(scores: Scores, span: slice, mapper: _Mapper) -> np.ndarray:
+    return mapper.apply(scores, scores.rows.read(span), np.arange(span.start, span.stop))
+
+
+@dataclass(frozen=True)
+class _Survey:
+    """Answers a map's questions with tasks. See `_samples.maps.base.Survey`."""
+
+    plain: Dataset
+    mapper: _Mapper
+
+    @property
+    def n_variables(self) -> int:
+        return len(self.plain.profile.usable)
+
+    def total(self, stage: str, function: Callable[..., np.ndarray], *args: Any) -> np.ndarray:
+        job = self.plain.job
+        tasks = [(span,) for span in ordering.long_spans(self.plain.profile.n_variables)]
+        question = job.executor.share(_Question(self.mapper, function, args))
+        parts = job.map(stage, None, _total, lambda: (self.plain.scores(), question), tasks)
+        return sum(parts, np.zeros(()))
+
+    def sample_order(self) -> np.ndarray:
+        return self.plain.sample_order
+
+    def remembered(self, kind: str, learn: Callable[[], Arrays]) -> Arrays:
+        is_kept = self.plain.blocks.is_input
+        records = self.plain.records(kind, self.mapper.chain.key) if is_kept else None
+        (record,) = self.plain.job.map("Learning the maps", records, learn, tuple, [()], here=True)
+        return record
+
+
+@dataclass(frozen=True)
+class _Question:
+    mapper: _Mapper
+    function: Callable[..., np.ndarray]
+    args: tuple[Any, ...]
+
+
+def _total(scores: Scores, question: _Question, span: slice) -> np.ndarray:
+    parts = ordering.short_spans(scores, span)
+    blocks = (_mapped_block(scores, part, question.mapper) for part in parts)
+    return sum((question.function(block, *question.args) for block in blocks), np.zeros(()))

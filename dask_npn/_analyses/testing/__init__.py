@@ -1,0 +1,1 @@
+"""What the tests of pairs share: choosing a test, and saying whether its rate can be trusted."""

@@ -1,0 +1,117 @@
+"""Whether a false discovery rate can be trusted, and if not, why."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from dask_npn._analyses.testing.caveat import Caveat
+from dask_npn._analyses.testing.dependent_samples import about_dependent_samples
+from dask_npn._analyses.testing.pair_test import PairTest
+from dask_npn._correlation.scores import Scores
+from dask_npn._estimators.diagnostics.advice import LATENT
+from dask_npn._inference.discoveries import TestedPairs
+from dask_npn._inference.pairs import pair_ends
+from dask_npn._intake import Intake
+from dask_npn._messages import Option, compose
+from dask_npn._stages.dataset import Dataset
+
+_MOST_LOOKED_AT = 64  # variables
+_NOTABLE_Z = 1.0
+_NOTABLE_SHARE = 0.2
+
+
+@dataclass(frozen=True)
+class Assurance:
+    caveats: list[Caveat]
+
+    @classmethod
+    def of(
+        cls, test: PairTest, passing: TestedPairs, fdr: float, intake: Intake, is_direct: bool
+    ) -> "Assurance":
+        """Run every check of a test whose `passing` pairs are known."""
+        dataset = test.dataset
+        caveats = about_dependent_samples(dataset, intake.X, passing, fdr)
+        if test.is_too_wide:
+            caveats.append(about_width(test))
+        if is_direct:
+            caveats += _about_coarse_separators(dataset, passing)
+        return cls(caveats)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [caveat.warning for caveat in self.caveats]
+
+    def record(self) -> dict[str, Any]:
+        return {"assured": not self.caveats, "caveats": [item.cause for item in self.caveats]}
+
+
+def about_width(test: PairTest) -> Caveat:
+    adjustment = test.dataset.recipe.adjustment
+    remedies = compose("more {covariates}", covariates=Option("covariates"))
+    if adjustment is None or not adjustment.whiten:
+        remedies = compose("{whiten}, {more}", whiten=Option("whiten", True), more=remedies)
+    if test.dataset.profile.design.subjects is None:
+        remedies = compose(
+            "{others}, {subjects} if samples are repeated",
+            others=remedies,
+            subjects=Option("subjects"),
+        )
+
+    if test.name == "empirical":
+        consequence: str = "The tests allow for that width, but some more edges may be false. Try"
+    else:
+        better_null = Option("null", "empirical" if test.name == "exact" else "auto")
+        consequence = compose("Many more edges may be false. Try {null},", null=better_null)
+    return Caveat(
+        cause="the graph is not sparse, or the samples share something",
+        explanation=compose(
+            "random pairs vary {width:.2f} times as much as unrelated ones would, so the graph is "
+            "not sparse or the samples share something. {consequence} {remedies}, or a lower "
+            "{fdr}.",
+            width=test.width.value,
+            consequence=consequence,
+            remedies=remedies,
+            fdr=Option("fdr"),
+        ),
+    )
+
+
+def _about_coarse_separators(dataset: Dataset, passing: TestedPairs) -> list[Caveat]:
+    """Ties hide part of a variable, and that part still links its two strongest neighbours.
+
+    With partial correlations r_1 and r_2 to them, and the share s of the variable seen, the two
+    keep a correlation of about r_1 r_2 (1 - s) / s.
+    """
+    p = dataset.profile.n_variables
+    upper = sparse.csr_array(
+        (np.abs(passing.estimates["r"]), pair_ends(passing.numbers, p)), (p, p)
+    )
+    graph = sparse.csr_array(upper + upper.T)
+    separators = np.flatnonzero(np.diff(graph.indptr) >= 2)
+    if not dataset.plain.profile.measure.is_ranked or not len(separators):
+        return []
+
+    chosen = dataset.some_variables(separators, _MOST_LOOKED_AT)
+    task = dataset.plain.scores(), chosen
+    (seen,) = dataset.job.run("Looking at ties", _mean_squared_scores, task, [()])
+    strongest_two = np.array([np.sort(graph[[k]].data)[-2:].prod() for k in chosen])
+    leaked_z = strongest_two * (1 - seen) / seen * np.sqrt(dataset.profile.n_effective)
+    if np.mean(leaked_z > _NOTABLE_Z) < _NOTABLE_SHARE:
+        return []
+
+    or_latent = compose(", or fit without a test and with {latent}", latent=LATENT)
+    explanation = compose(
+        "many variables have few distinct values, so holding one fixed leaves its neighbours "
+        "linked. The tests are of the values as they were recorded, and weak edges may be "
+        "indirect. Trust the strong ones{or_latent}.",
+        or_latent="" if dataset.profile.chain else or_latent,
+    )
+    return [Caveat("many variables have few distinct values", explanation)]
+
+
+def _mean_squared_scores(scores: Scores, variables: np.ndarray) -> np.ndarray:
+    """Shape (k,), near 1 without ties. It is the share of the latent variable that is seen."""
+    rows = (scores.measure.linear(scores.rows.take(variables[[k]])) for k in range(len(variables)))
+    return np.array([np.nanmean(np.square(row, dtype=np.float64)) for row in rows])

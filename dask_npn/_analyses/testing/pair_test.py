@@ -1,0 +1,188 @@
+"""The three tests of a pair: given all other variables, given its neighbours, and given nothing."""
+
+import functools
+import math
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from dask_npn._inference import rates
+from dask_npn._inference.null import Null, Width
+from dask_npn._inference.pairs import pair_ends
+from dask_npn._stages.dataset import Dataset
+from dask_npn._stages.testing import pair_tasks, sample_checks
+from dask_npn._stages.testing.exact_tasks import ExactTasks
+from dask_npn._stages.testing.neighbours import no_neighbours
+from dask_npn._stages.testing.pair_tasks import PairTasks
+
+_WIDEST_ASSURED = 1.05  # the largest width of the null at which the rate held in simulations
+_FIRST_GUESS = 8  # linked pairs for each variable
+
+
+class Candidates(NamedTuple):
+    """The pairs that were evaluated because they might pass."""
+
+    numbers: np.ndarray
+    estimates: np.ndarray
+    is_cut_short: bool = False  # some variable had more strong partners than were kept
+
+
+class PairTest(ABC):
+    """A test whose null law has been calibrated on one data set.
+
+    Attributes
+    ----------
+    name : str
+        "exact", "empirical" or "theoretical".
+    null : Null
+        The law that turns estimates into z values.
+    width : Width
+        How much wider than they should be the z values of unrelated pairs were found.
+    """
+
+    name: str
+    null: Null
+    width: Width
+    _standard_errors = 2  # by which the width may exceed the widest that is assured
+
+    def __init__(self, dataset: Dataset) -> None:
+        self.dataset = dataset
+        profile = dataset.profile
+        used = profile.chain.samples_used
+        self.null = Null(used, inflation=(profile.n_samples - used) / profile.n_effective)
+
+    @abstractmethod
+    def evaluate(self, numbers: np.ndarray) -> np.ndarray:
+        """The `ESTIMATES` of the given pairs."""
+
+    @abstractmethod
+    def search(self, fdr: float, also: np.ndarray) -> Candidates:
+        """All pairs that may pass at this rate. A search that screens never misses those `also`."""
+
+    @property
+    def is_too_wide(self) -> bool:
+        limit = _WIDEST_ASSURED + self._standard_errors * self.width.standard_error
+        return self.width.value > limit
+
+    def _allow_for_design(self, numbers: np.ndarray, estimates: np.ndarray) -> np.ndarray:
+        """Raise each variance by what the maps left of the declared subjects and series."""
+        if self.dataset.profile.design.is_independent:
+            return estimates
+        i, j = pair_ends(numbers, self.dataset.profile.n_variables)
+        estimates = estimates.copy()
+        estimates["variance_ratio"] *= 1 + np.sum(self._exposures[:, i] * self._exposures[:, j], 0)
+        return estimates
+
+    @functools.cached_property
+    def _exposures(self) -> np.ndarray:
+        """Declared relations x variables. See `_inference.dependence`."""
+        profile = self.dataset.profile
+        relations = sample_checks.declared_relations(profile.design)
+        likeness = sample_checks.likeness(self.dataset, relations, np.arange(profile.n_variables))
+        return np.array([r.exposure(row) for r, row in zip(relations, likeness, strict=True)])
+
+
+class GivenAll(PairTest):
+    name = "exact"
+    # Its width is only a check, and weak true edges raise it, where few variables have many.
+    _standard_errors = 3
+
+    def __init__(self, tasks: ExactTasks, is_scaled: bool) -> None:
+        super().__init__(tasks.dataset)
+        self._tasks = tasks
+        self._is_scaled = is_scaled
+        widening = tasks.widening
+        self.width = widening.width
+        if is_scaled:
+            self.null = replace(self.null, scale=widening.scale)
+        else:
+            self.width = widening.width._replace(value=widening.width.value * widening.scale)
+
+    def evaluate(self, numbers: np.ndarray) -> np.ndarray:
+        return self._corrected(numbers, self._tasks.evaluate(numbers))
+
+    def search(self, fdr: float, also: np.ndarray) -> Candidates:
+        numbers, estimates = self._tasks.promising(fdr)
+        return Candidates(numbers, self._corrected(numbers, estimates))
+
+    def _corrected(self, numbers: np.ndarray, estimates: np.ndarray) -> np.ndarray:
+        if self._is_scaled:
+            estimates = self._tasks.allow_for_tails(numbers, estimates)
+        return self._allow_for_design(numbers, estimates)
+
+
+class _CalibratedOnRandomPairs(PairTest):
+    """Random pairs are nearly all unrelated, so their z values show the null's real width."""
+
+    def __init__(self, dataset: Dataset, neighbours: sparse.csr_array, is_scaled: bool) -> None:
+        super().__init__(dataset)
+        self.name = "empirical" if is_scaled else "theoretical"
+        self._tasks = PairTasks(dataset, neighbours)
+        numbers = self._tasks.at_random()
+        self._random = Candidates(numbers, self.evaluate(numbers))
+        self.width = Width.of(self.null.z_values(self._random.estimates))
+        if is_scaled:
+            self.null = replace(self.null, scale=self.width.value)
+
+    def evaluate(self, numbers: np.ndarray) -> np.ndarray:
+        (estimates,) = self._tasks.evaluate(numbers, self._tasks.everyone)
+        return self._allow_for_design(numbers, estimates)
+
+    def _screened(self, threshold: float, most: int, also: np.ndarray) -> Candidates:
+        screened = self._tasks.screen(self._tasks.everyone, threshold, most)
+        numbers = np.setdiff1d(np.union1d(screened.numbers, also), self._random.numbers)
+        return Candidates(
+            numbers=np.concatenate([self._random.numbers, numbers]),
+            estimates=np.concatenate([self._random.estimates, self.evaluate(numbers)]),
+            is_cut_short=screened.is_cut_short,
+        )
+
+
+class GivenNeighbours(_CalibratedOnRandomPairs):
+    def __init__(self, dataset: Dataset, neighbours: sparse.csr_array, is_scaled: bool) -> None:
+        super().__init__(dataset, neighbours, is_scaled)
+        # One degree of freedom pays for having chosen the neighbours on the same samples.
+        self.null = replace(self.null, samples_used=self.null.samples_used + 1)
+
+    def search(self, fdr: float, also: np.ndarray) -> Candidates:
+        profile = self.dataset.profile
+        z = rates.screening_z(profile.n_pairs, profile.n_candidates, pair_tasks.ALL_PAIRS // 4)
+        noise = self.null.scale / math.sqrt(profile.n_effective)
+        return self._screened(noise * z, pair_tasks.MOST_PARTNERS, also)
+
+
+class GivenNothing(_CalibratedOnRandomPairs):
+    """The test of a plain correlation, of the scores as they were adjusted."""
+
+    def __init__(self, dataset: Dataset, is_scaled: bool) -> None:
+        super().__init__(dataset, no_neighbours(dataset.profile), is_scaled)
+
+    def calibrated_as(self, direct: PairTest) -> "GivenNothing":
+        """Take the null's width from a test whose random pairs are more surely unrelated."""
+        self.width = direct.width
+        self._standard_errors = direct._standard_errors
+        self.null = replace(self.null, scale=direct.null.scale)
+        return self
+
+    def search(self, fdr: float, also: np.ndarray) -> Candidates:
+        """Screen at the threshold that `room` discoveries would have, until fewer are found."""
+        profile = self.dataset.profile
+        share_linked = self._n_passing(self._random, fdr, len(self._random.numbers))
+        share_linked /= max(len(self._random.numbers), 1)
+        room = max(_FIRST_GUESS * profile.n_candidates, 2 * share_linked * profile.n_pairs)
+        while True:
+            z = self.null.scale * rates.z_of_p_value(fdr * min(room / profile.n_pairs, 1))
+            # The inverse of z = sqrt(-n log(1 - r^2)), which is a little above the t test's z.
+            threshold = math.sqrt(-math.expm1(-(z**2) / profile.n_effective))
+            found = self._screened(round(threshold, 6), profile.n_variables, also)
+            n_passing = self._n_passing(found, fdr, profile.n_pairs)
+            if n_passing < room or room >= profile.n_pairs:
+                return found
+            room = 4 * n_passing
+
+    def _n_passing(self, candidates: Candidates, fdr: float, n_tests: int) -> float:
+        p_value = rates.p_values(self.null.z_values(candidates.estimates))
+        return float(np.count_nonzero(rates.q_values(p_value, n_tests) <= fdr))

@@ -1,0 +1,25 @@
+"""The parameters that say how the data are taken."""
+
+from dataclasses import dataclass, fields
+from typing import Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataOptions:
+    """As the user gave them, and not yet checked. The estimators' docstring describes each."""
+
+    covariates: Any = None
+    hidden_factors: Any = 0
+    normalize: Any = None
+    whiten: Any = False
+    subjects: Any = None
+    time: Any = None
+    targets: Any = None
+    predictors: Any = None
+    absent: Any = "raise"
+
+    @classmethod
+    def among(cls, parameters: dict[str, Any]) -> dict[str, Any]:
+        """Those of an estimator's parameters that belong here."""
+        names = [field.name for field in fields(cls)]
+        return {name: parameters[name] for name in names if name in parameters}

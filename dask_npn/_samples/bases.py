@@ -1,0 +1,44 @@
+"""Directions among the samples: orthonormal bases, and the splines that go into them."""
+
+import numpy as np
+
+_SPLINE_COLUMNS = 4
+_SAMPLES_PER_COLUMN = 8
+_REDUNDANT = 1e-7  # a smaller singular value is rounding
+
+
+def orthonormal(*columns: np.ndarray) -> np.ndarray:
+    """An orthonormal basis of the constant and these columns, with the constant first.
+
+    Each argument is (n,) or (n, k), in any units. Redundant columns add nothing to the result.
+    """
+    matrix = np.column_stack(columns)
+    matrix = matrix - matrix[:1]  # which leaves a constant column exactly zero
+    matrix = matrix[:, matrix.any(axis=0)]
+    matrix /= np.abs(matrix).max(axis=0, initial=0)  # so that squares cannot overflow
+    matrix -= matrix.mean(axis=0)
+    matrix /= np.linalg.norm(matrix, axis=0)
+    directions, singular_values, _ = np.linalg.svd(matrix, full_matrices=False)
+    constant = np.full(len(matrix), len(matrix) ** -0.5)
+    return np.column_stack([constant, directions[:, singular_values > _REDUNDANT]])
+
+
+def in_each_stratum(basis: np.ndarray, strata: np.ndarray | None) -> np.ndarray:
+    """The same directions, with a coefficient of their own in every group of samples."""
+    if strata is None:
+        return basis
+    return orthonormal(*(basis * (strata[:, None] == stratum) for stratum in np.unique(strata)))
+
+
+def spline(x: np.ndarray) -> np.ndarray:
+    """A natural cubic spline basis of x, shape (n, up to 4), with knots t_1 ... t_K at quantiles.
+
+    The columns are x and d_k - d_(K-1), where d_k = (x - t_k)_+^3 / (t_K - t_k). Source: Hastie,
+    Tibshirani and Friedman, The Elements of Statistical Learning, equations 5.4 and 5.5.
+    """
+    n_columns = int(np.clip(len(x) // _SAMPLES_PER_COLUMN, 1, _SPLINE_COLUMNS))
+    knots = np.unique(np.quantile(x, np.linspace(0, 1, n_columns + 1)))
+    if len(knots) < 3:
+        return x[:, None]
+    cubes = np.maximum(x[:, None] - knots[:-1], 0) ** 3 / (knots[-1] - knots[:-1])
+    return np.column_stack([x, cubes[:, :-1] - cubes[:, -1:]])
