@@ -24,7 +24,7 @@ def fit_record(
     if intake.request is not None and parameters["covariates"] is not None:
         parameters["covariates"] = intake.request.covariates
     if parameters.get("penalties") is not None:
-        parameters["penalties"] = method.penalties.summary()
+        parameters["penalties"] = method.penalties.summary()  # type: ignore[attr-defined]
     record = {
         "estimator": estimator,
         "parameters": recorded(parameters),

@@ -17,6 +17,7 @@ from dask_npn._runtime.planning import footprint
 from dask_npn._runtime.planning.needs import Needs
 from dask_npn._runtime.planning.plan import TABLE
 from dask_npn._runtime.scratch import Scratch
+from dask_npn._runtime.tasks import batch_name as batch_name
 from dask_npn._stages import ordering
 from dask_npn._stages.matrix.building import build_matrix
 from dask_npn._stages.matrix.partner_pass import find_partners

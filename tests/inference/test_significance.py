@@ -8,7 +8,7 @@ from scipy import stats
 
 import dask_npn as npn
 from benchmarks import _known_graphs as known
-from dask_npn._stages.testing import pair_tests
+from dask_npn._stages.testing import pair_tasks
 from tests.references import assert_same, tie_aware_scores
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -80,7 +80,7 @@ def test_with_few_samples_it_conditions_on_the_neighbours_of_both(missing):
 def test_screening_finds_what_evaluating_every_pair_finds(monkeypatch):
     Z = known.latent("2", 200, 300, 0)[0]
     screened = known.edge_set(npn.significance(MODEL, Z, 0.1, "theoretical").edges())
-    monkeypatch.setattr(pair_tests, "ALL_PAIRS", 10**6)
+    monkeypatch.setattr(pair_tasks, "ALL_PAIRS", 10**6)
     every = known.edge_set(npn.significance(MODEL, Z, 0.1, "theoretical").edges())
     assert screened <= every
     assert len(screened) > 0.97 * len(every) > 300

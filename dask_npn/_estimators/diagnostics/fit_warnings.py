@@ -125,7 +125,7 @@ def _reason_for_emptiness(
         return compose(
             "no two variables chose each other. Use {union}, or lower alpha", union=union
         )
-    if choice.alpha >= method.edgeless_alpha:
+    if method.pilot[0] == 0 and choice.alpha >= 0.5:
         return f"CLIME has no edges from alpha=0.5 on, and alpha is {choice.alpha:.4g}. Lower it"
     if choice.adaptive_alpha is not None:
         return (
