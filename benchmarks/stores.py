@@ -4,6 +4,7 @@ import tempfile
 import time
 import warnings
 from pathlib import Path
+from typing import NamedTuple
 
 import h5py
 import numpy as np
@@ -20,12 +21,14 @@ BLOCK = 2**25
 
 def write_counts(path, n, p):
     """A CSR h5ad in which 5% of the counts are not zero."""
-    rng, per_cell = np.random.default_rng(0), p // 20
-    indices = 20 * np.arange(per_cell, dtype=np.int32) + rng.integers(
-        20, size=(n, per_cell), dtype="i1"
-    )
+    rng = np.random.default_rng(0)
+    per_cell = p // 20
+    # One gene at random from each run of 20.
+    offsets = rng.integers(20, size=(n, per_cell), dtype="i1")
+    indices = 20 * np.arange(per_cell, dtype=np.int32) + offsets
     with h5py.File(path, "w") as file:
-        file["X/indices"], file["X/indptr"] = indices.ravel(), per_cell * np.arange(n + 1)
+        file["X/indices"] = indices.ravel()
+        file["X/indptr"] = per_cell * np.arange(n + 1)
         file["X/data"] = rng.integers(1, 9, n * per_cell, dtype="i1").astype(np.float32)
         file["X"].attrs.update({"encoding-type": "csr_matrix", "shape": (n, p)})
         for frame, size in [("obs", n), ("var", p)]:
@@ -33,15 +36,25 @@ def write_counts(path, n, p):
             file[frame].attrs["_index"] = "_index"
 
 
+class Pass(NamedTuple):
+    seconds: float
+    scratch_bytes: int
+    peak_bytes: int
+    nonzero_share: float  # of the values that arrived in the first block
+
+
 def to_blocks(path, sparse):
-    """CPU seconds, scratch bytes and peak memory. Any arithmetic hides that an array is sparse."""
-    began, values = time.process_time(), npn.read(path).data
-    values = values if sparse else values.map_blocks(np.asarray)
+    began = time.process_time()
+    values = npn.read(path).data
+    if not sparse:
+        values = values.map_blocks(np.asarray)  # any arithmetic hides that an array is sparse
     with one_thread(), Job(Settings()) as job:
         source = open_source(job, values, BLOCK)
-        for _ in job.stream("Reading", source.load, (), source.tasks):
-            pass
-    return time.process_time() - began, rechunked_bytes(values, BLOCK), peak_memory()
+        for number, block in job.stream("Reading", source.load, (), source.tasks):
+            if number == 0:
+                nonzero_share = np.count_nonzero(block) / block.size
+    seconds = time.process_time() - began
+    return Pass(seconds, rechunked_bytes(values, BLOCK), peak_memory(), nonzero_share)
 
 
 def counts(folder, toy):
@@ -50,11 +63,12 @@ def counts(folder, toy):
     print(f"{n:,} cells x {p:,} genes, stored by cells")
     for sparse in (True, False):
         with sampled_product(n, p) as product:
-            seconds, scratch, peak = run(toy, to_blocks, folder / "counts.h5ad", sparse)
+            cost = run(toy, to_blocks, folder / "counts.h5ad", sparse)
         print(
-            f"  {'sparse' if sparse else 'dense'} transposition: {seconds:.3g} s, "
-            f"{seconds / product.seconds:.3f} x {product}, {scratch / 1e9:.2f} GB of scratch, "
-            f"peak {peak / 1e6:.0f} MB"
+            f"  {'sparse' if sparse else 'dense'} transposition: {cost.seconds:.3g} s, "
+            f"{cost.seconds / product.seconds:.3f} x {product}, "
+            f"{cost.scratch_bytes / 1e9:.2f} GB of scratch, peak {cost.peak_bytes / 1e6:.0f} MB, "
+            f"{cost.nonzero_share:.3f} of the values not zero"
         )
 
 

@@ -21,17 +21,6 @@ _LASTING = (
 )
 
 
-def persistently(action: Callable[..., _Result], *args: object) -> _Result:
-    """``action(*args)``, tried again after an OSError that may pass."""
-    retrying = tenacity.Retrying(
-        retry=tenacity.retry_if_exception(_may_pass),
-        stop=tenacity.stop_after_attempt(len(PAUSES) + 1),
-        wait=tenacity.wait_chain(*map(tenacity.wait_fixed, PAUSES)),
-        reraise=True,
-    )
-    return retrying(action, *args)
-
-
 def _may_pass(error: BaseException) -> bool:
     if not isinstance(error, OSError):
         return False
@@ -44,3 +33,17 @@ def _may_pass(error: BaseException) -> bool:
         return True
     is_read_only = cause.errno == errno.EROFS
     return not (isinstance(cause, _LASTING) or is_disk_full(cause) or is_read_only)
+
+
+# Made once, because small reads of scratch files come through here in great numbers.
+_RETRYING = tenacity.Retrying(
+    retry=tenacity.retry_if_exception(_may_pass),
+    stop=tenacity.stop_after_attempt(len(PAUSES) + 1),
+    wait=lambda state: PAUSES[min(state.attempt_number, len(PAUSES)) - 1],
+    reraise=True,
+)
+
+
+def persistently(action: Callable[..., _Result], *args: object) -> _Result:
+    """``action(*args)``, tried again after an OSError that may pass."""
+    return _RETRYING(action, *args)

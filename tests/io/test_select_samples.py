@@ -12,7 +12,6 @@ import zarr
 import dask_npn as npn
 from dask_npn._io.arrays import blocks
 from dask_npn._io.arrays.traverse import pieces_of
-from dask_npn._io.select import select_samples
 from tests.io import writers
 
 RNG = np.random.default_rng(0)
@@ -63,7 +62,7 @@ def X():
     ],
 )
 def test_conditions_agree_with_pandas(X, conditions, query):
-    assert select_samples(X, **conditions).identical(X.sel(sample=SAMPLES.query(query).index))
+    assert npn.select_samples(X, **conditions).identical(X.sel(sample=SAMPLES.query(query).index))
 
 
 @pytest.mark.parametrize(
@@ -78,7 +77,7 @@ def test_conditions_agree_with_pandas(X, conditions, query):
 )
 def test_what_does_not_exist_is_refused_with_what_does(X, conditions, message):
     with pytest.raises(npn.InputError, match=message):
-        select_samples(X, **conditions)
+        npn.select_samples(X, **conditions)
 
 
 @pytest.mark.parametrize("variables", ["columns", "rows"])
@@ -91,7 +90,7 @@ def test_any_layout_stays_lazy_and_keeps_the_depth(tmp_path, layout, variables):
         run=("sample", SAMPLES["batch"].to_numpy()),
     )
     X = npn.select_variables(X, names=X.indexes["variable"][3:9])
-    X = select_samples(select_samples(X, kind=["lung", "skin"]), run=[0, 1])
+    X = npn.select_samples(npn.select_samples(X, kind=["lung", "skin"]), run=[0, 1])
     kept = SAMPLES.eval("tissue in ['lung', 'skin'] and batch < 2").to_numpy()
     assert isinstance(X.data, da.Array) == (layout != "numpy")
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(X)), COUNTS[kept, 3:9])
@@ -133,7 +132,7 @@ def test_a_readers_warnings_stay_with_the_data(tmp_path, X):
     X.attrs["warnings"] = ["It looks transposed."]
     for derived in (
         npn.select_variables(X, most_variable=3),
-        select_samples(X, batch=0),
+        npn.select_samples(X, batch=0),
         npn.read({"a": X, "b": X}),
         npn.convert(X, tmp_path / "a.zarr"),
         npn.read(tmp_path / "a.zarr"),

@@ -3,6 +3,7 @@
 import sys
 import tracemalloc
 
+import fsspec
 import numpy as np
 import pandas as pd
 import pytest
@@ -39,6 +40,27 @@ def test_old_names_are_never_paired_with_new_values(tmp_path, write):
     write(path, FRAME.iloc[:, ::-1])
     with pytest.raises(npn.StoreError, match="changed after it was opened"):
         X.compute()
+
+
+@pytest.mark.parametrize("fact", ["etag", "last_modified", "ETag", "LastModified", "updated"])
+def test_a_source_rewritten_at_the_same_size_in_an_object_store(tmp_path, monkeypatch, fact):
+    """Each store has its own name for a file's version. Azure's are in lower case."""
+    fs, versions = fsspec.filesystem("memory"), ["first"]
+    np.save(tmp_path / "a.npy", A)
+    fs.put_file(tmp_path / "a.npy", "/versions/a.npy")
+    info = type(fs).info
+
+    def named_info(*arguments, **options):
+        facts = info(*arguments, **options)
+        return {key: facts[key] for key in ("name", "size", "type")} | {fact: versions[-1]}
+
+    monkeypatch.setattr(type(fs), "info", named_info)
+    X = npn.read("memory://versions/a.npy")
+    np.testing.assert_array_equal(X, A)
+    versions.append("second")
+    with pytest.raises(npn.StoreError, match="changed after it was opened"):
+        X.compute()
+    fs.rm_file("/versions/a.npy")
 
 
 def test_adding_an_array_to_a_group_changes_nothing(tmp_path):

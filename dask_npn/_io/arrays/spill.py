@@ -91,8 +91,10 @@ class SpilledMatrix(Blocks):
         transposed = np.zeros((columns.stop - columns.start, rows.stop - rows.start), self.dtype)
         for piece in self._pieces:
             shared_columns = _overlap(columns, piece.left, piece.width)
+            if shared_columns is None:
+                continue
             shared_rows = _overlap(rows, piece.top, piece.height)
-            if shared_columns is None or shared_rows is None:
+            if shared_rows is None:
                 continue
             read = self._sparse_columns if piece.sparse else self._dense_columns
             lines = read(piece, shared_columns.in_piece)

@@ -50,17 +50,19 @@ def _adat_conversion(origin: str) -> str:
 
 
 def _is_biocrates(start: str) -> bool:
-    """Below these two headings, MetIDQ and WebIDQ put each metabolite's class and limits."""
-    cells = ("Sample Identification", "Measurement Time", r"Class|LOD \([^\t,;<\n]*")
-    return all(_has_cell(start, cell) for cell in cells)
+    """Under this heading, MetIDQ and WebIDQ label rows of the metabolites' classes and limits."""
+    if not _has_cell(start, "Measurement Time"):
+        return False
+    has_classes = _has_line(start, r'[\t,;"]{2,}Class[\t,;"]')
+    return has_classes or _has_cell(start, r"LOD \((calc|from OP)[^\t,;<\n]*")
 
 
 def _biocrates_conversion(origin: str) -> str:
     return (
         "Save a copy of its table of concentrations that has the row of headings and the study's "
         "samples, without the rows of classes, limits, blanks, standards and controls. Keep the "
-        "column Sample Identification and the metabolites, without their Status columns. For a "
-        "workbook, the R package MetAlyzer does this too."
+        "column that names the samples and those of the metabolites, without their Status "
+        "columns. For a workbook, the R package MetAlyzer does this too."
     )
 
 
