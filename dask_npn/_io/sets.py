@@ -47,7 +47,9 @@ def read_sets(
 
 
 def _distinct(entries: list[Any]) -> list[str]:
-    return [entry for entry in dict.fromkeys(as_text(entries)) if entry]
+    are_text = all(type(entry) is str for entry in entries)  # an index for each set is slow
+    texts = entries if are_text else as_text(entries)
+    return [text for text in dict.fromkeys(texts) if text]
 
 
 def _from_items(items: list[tuple[Any, Any]]) -> dict[Hashable, list[Any]]:

@@ -3,7 +3,6 @@
 import functools
 import re
 from collections import defaultdict
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,21 +14,17 @@ from dask_npn._errors import InputError
 from dask_npn._io.annotations.columns import is_missing_text
 from dask_npn._io.annotations.coordinates import annotation_names, annotations_of
 from dask_npn._io.annotations.membership import TABLE, table_names
-from dask_npn._io.annotations.names import as_list, as_text, distinct_entries, nearest
+from dask_npn._io.annotations.names import (
+    as_list,
+    as_text,
+    distinct_entries,
+    nearest,
+    symbol_column,
+)
 from dask_npn._messages import Option, compose, listing, warn
 
 ABSENT = ("raise", "skip")
-_SYMBOL_HEADING = re.compile(r"((.*gene|hgnc|mgi)?symbol|(external)?genename|featurename)s?")
 _BETWEEN_SYMBOLS = re.compile(r"///|;")  # of a probe or a protein group with several genes
-
-
-def symbol_column(headings: Iterable[str]) -> str | None:
-    """The first heading which says that its column holds gene symbols."""
-    for heading in headings:
-        letters = re.sub(r"[\W_]", "", heading.lower())
-        if _SYMBOL_HEADING.fullmatch(letters):
-            return heading
-    return None
 
 
 class Resolved(NamedTuple):

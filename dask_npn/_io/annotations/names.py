@@ -1,6 +1,7 @@
 """Labels as text, variable names made unique, and finding them."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -14,6 +15,7 @@ from dask_npn._messages import Option, compose, listing, warn
 # Looking for a close spelling takes time in proportion to both of these.
 _MOST_COMPARED = 50_000
 _LONGEST_COMPARED = 100
+_SYMBOL_HEADING = re.compile(r"((.*gene|hgnc|mgi)?symbol|(external)?genename|featurename)s?")
 
 
 def _label(value: Any) -> str:
@@ -73,6 +75,15 @@ def variable_names(labels: Any, count: int) -> pd.Index:
         f"{listing(changed)}. The first use of a name keeps it."
     )
     return pd.Index(names, dtype=object)
+
+
+def symbol_column(headings: Iterable[str]) -> str | None:
+    """The first heading which says that its column holds gene symbols."""
+    for heading in headings:
+        letters = re.sub(r"[\W_]", "", heading.lower())
+        if _SYMBOL_HEADING.fullmatch(letters):
+            return heading
+    return None
 
 
 def nearest(name: str, index: Iterable[str]) -> str:

@@ -93,7 +93,7 @@ def dense(block: Any) -> np.ndarray:
             return from_objects(block.filled(np.nan))
         check_rounding(block.compressed())
         floats = block.astype(dtype_with_nan(block.dtype))
-        return np.asarray(floats.filled(np.nan))
+        return np.asarray(np.ma.filled(floats, np.nan))
     block = np.asarray(block)
     if block.dtype == object:
         return from_objects(block)
