@@ -15,6 +15,8 @@ from pathlib import Path
 import numpy as np
 from _measure import DATA, HERE, arguments
 
+import dask_npn as npn
+
 
 def cpu_seconds(checkout, cache, *words):
     """Of a new Python process, in user and system mode."""
@@ -27,26 +29,35 @@ def cpu_seconds(checkout, cache, *words):
 
 
 def main(toy, folder):
-    checkouts, table = {"this": HERE.parent}, DATA / "tcga_brca.csv.gz"
-    if released := os.environ.get("DASK_NPN_RELEASED"):
-        checkouts["released"] = Path(released).resolve()
+    checkouts = {"this": HERE.parent}
+    if "DASK_NPN_RELEASED" in os.environ:
+        checkouts["released"] = Path(os.environ["DASK_NPN_RELEASED"]).resolve()
+    table = DATA / "tcga_brca.csv.gz"
     if toy:
-        np.save(table := folder / "toy.npy", np.random.default_rng(0).random((50, 5)).cumsum(1))
+        table = folder / "chain.npy"
+        np.save(table, np.random.default_rng(0).normal(size=(500, 5)).cumsum(axis=1))
     elif not table.exists():
-        return print("tcga_brca is absent: set DASK_NPN_DATA to the folder of the public data.")
-    for checkout in checkouts.values():
-        cpu_seconds(checkout, "", "-m", "compileall", "-q", checkout / "dask_npn")
+        print("tcga_brca is absent: set DASK_NPN_DATA to the folder of the public data.")
+        return
+
+    if not toy:
+        for checkout in checkouts.values():
+            cpu_seconds(checkout, "", "-m", "compileall", "-q", checkout / "dask_npn")
     seconds = {name: [] for name in checkouts}
     for run in range(2 if toy else 4):  # in turns, so that other load falls on both alike
         for name, checkout in checkouts.items():
-            words = "-m", "dask_npn", "fit", table, "-o", folder / f"{name}-{run}.zarr", "--quiet"
-            seconds[name].append(cpu_seconds(checkout, "" if toy else folder / name, *words))
+            cache = "" if toy else folder / name
+            words = ["fit", table, "-o", folder / f"{name}-{run}.zarr", "--quiet"]
+            seconds[name].append(cpu_seconds(checkout, cache, "-m", "dask_npn", *words))
+
     figures = {name: np.array([s[0], statistics.median(s[1:])]) for name, s in seconds.items()}
-    if released:
+    if "released" in figures:
         figures["ratio"] = figures["this"] / figures["released"]
     print(f"{table.name:<20}{'first':>8}{'later':>8}")
     for name, (first, later) in figures.items():
         print(f"{name:<20}{first:8.2f}{later:8.2f}")
+    (n_edges,) = {npn.load(output).n_edges for output in folder.glob("this-*.zarr")}
+    print(f"The network has {n_edges:,} edges in every run")
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import os
 import sys
 import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -50,7 +50,8 @@ def pairs_of(edges: pd.DataFrame, names: Any) -> Pairs:
 
 def shuffled(X: xr.DataArray, within: str | None = None, seed: int = 0) -> xr.DataArray:
     """A copy with each variable in an order of its own, within the groups of an annotation."""
-    rng, values = np.random.default_rng(seed), X.values.copy()
+    rng = np.random.default_rng(seed)
+    values = X.values.copy()
     groups = X[within].values if within else np.zeros(len(X))
     for group in np.unique(groups):
         values[groups == group] = rng.permuted(values[groups == group], axis=0)
@@ -65,17 +66,24 @@ def tested(X: xr.DataArray, **adjustment: Any) -> npn.Network:
 
 def spearman_discoveries(X: xr.DataArray) -> int:
     """How many pairs pass the usual t test of Spearman's correlation at the same rate."""
-    r, freedom = np.abs(spearman(X)[np.triu_indices(X.shape[1], 1)]), len(X) - 2
-    p = 2 * stats.t.sf(r * np.sqrt(freedom / np.maximum(1 - r**2, 1e-15)), freedom)
-    return int((stats.false_discovery_control(np.nan_to_num(p, nan=1)) <= FDR).sum())
+    r = np.abs(spearman(X)[np.triu_indices(X.shape[1], 1)])
+    degrees_of_freedom = len(X) - 2
+    t = r * np.sqrt(degrees_of_freedom / np.maximum(1 - r**2, 1e-15))
+    return count_discoveries(np.nan_to_num(2 * stats.t.sf(t, degrees_of_freedom), nan=1))
+
+
+def count_discoveries(p_values: np.ndarray) -> int:
+    """By the rule of Benjamini and Hochberg."""
+    return int(np.count_nonzero(stats.false_discovery_control(p_values) <= FDR))
 
 
 def spearman_differences(X: xr.DataArray, first: np.ndarray) -> int:
     """How many pairs' Spearman correlations differ between two groups, by Fisher's z."""
-    groups, upper = (X[first], X[~first]), np.triu_indices(X.shape[1], 1)
-    z = np.subtract(*(np.arctanh(spearman(group)[upper]) for group in groups))
+    groups = [X[first], X[~first]]
+    upper = np.triu_indices(X.shape[1], 1)
+    z_first, z_second = (np.arctanh(spearman(group)[upper]) for group in groups)
     spread = np.sqrt(sum(1.06 / (len(group) - 3) for group in groups))  # 1.06 allows for ranking
-    return int((stats.false_discovery_control(2 * stats.norm.sf(np.abs(z) / spread)) <= FDR).sum())
+    return count_discoveries(2 * stats.norm.sf(np.abs(z_first - z_second) / spread))
 
 
 def print_discoveries(X: xr.DataArray, within: str | None, **adjustment: Any) -> None:
@@ -105,29 +113,43 @@ def predicted(pairs: Pairs, train: np.ndarray, test: np.ndarray) -> float:
     return total / len(test)
 
 
+class Half(NamedTuple):
+    pairs: dict[str, Pairs]  # as each method lists them
+    correlation: np.ndarray  # after adjusting
+
+
+def analyse_half(X: xr.DataArray, **adjustment: Any) -> Half:
+    """The other methods list as many pairs as the network has."""
+    edges = pairs_of(tested(X, **adjustment).edges(), X["variable"].values)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        correlation = np.nan_to_num(npn.correlation(X, **adjustment).values)
+    pairs = {
+        "network": edges,
+        "adjusted correlation": strongest(correlation, len(edges)),
+        "plain Spearman": strongest(spearman(X), len(edges)),
+    }
+    return Half(pairs, correlation)
+
+
+def judge(train: Half, test: Half, method: str) -> dict[str, Any]:
+    pairs = train.pairs[method]
+    return {
+        "method": method,
+        "pairs": len(pairs),
+        "variables": len(np.unique(pairs)),
+        "found again, %": 100 * pd.Series(pairs).isin(test.pairs[method]).mean(),
+        "variance predicted, %": 100 * predicted(pairs, train.correlation, test.correlation),
+    }
+
+
 def judge_by_halves(X: xr.DataArray, n_splits: int, **adjustment: Any) -> pd.DataFrame:
-    """Each method lists as many pairs as the network has in one half; the other half judges."""
+    """Each half of the samples judges the pairs that were found in the other."""
     rows = []
     for seed in range(1 if TOY else n_splits):
-        halves = []
-        for samples in np.array_split(np.random.default_rng(seed).permutation(len(X)), 2):
-            half = X[np.sort(samples)]
-            edges = pairs_of(tested(half, **adjustment).edges(), X["variable"].values)
-            with warnings.catch_warnings(action="ignore", category=UserWarning):
-                R = np.nan_to_num(npn.correlation(half, **adjustment).values)
-            lists = edges, strongest(R, len(edges)), strongest(spearman(half), len(edges))
-            halves.append((dict(zip(COLORS, lists, strict=True)), R))
-        for (found, train), (again, test) in halves, halves[::-1]:
-            rows += [
-                {
-                    "method": method,
-                    "pairs": len(pairs),
-                    "variables": len(np.unique(pairs)),
-                    "found again, %": 100 * pd.Series(pairs).isin(again[method]).mean(),
-                    "variance predicted, %": 100 * predicted(pairs, train, test),
-                }
-                for method, pairs in found.items()
-            ]
+        split = np.array_split(np.random.default_rng(seed).permutation(len(X)), 2)
+        first, second = (analyse_half(X[np.sort(samples)], **adjustment) for samples in split)
+        rows += [judge(first, second, method) for method in COLORS]
+        rows += [judge(second, first, method) for method in COLORS]
     table = pd.DataFrame(rows)
     means = table.groupby("method", sort=False).mean().round(2)
     print(f"\nMeans over {len(table) // len(COLORS)} halves", means.to_string(), sep="\n")

@@ -66,7 +66,9 @@ def main() -> None:
     add("--selectors", nargs="+", choices=SELECTORS, default=SELECTORS)
     args = parser.parse_args()
     if args.toy:
-        args.sizes, args.models, args.replications = [10], ["2"], 1
+        args.sizes = [10]
+        args.models = ["2"]
+        args.replications = 1
     methods = [(estimator, "auto") for estimator in args.estimators]
     methods += [(estimator, selector) for selector in args.selectors for estimator in args.tune]
     printed = False

@@ -42,7 +42,8 @@ def write_biom(table: Path, target: Path) -> None:
     target.write_text(json.dumps(biom))
 
 
-table, folder = data_file("amgut.csv.gz"), Path("gut")
+table = data_file("amgut.csv.gz")
+folder = Path("gut")
 folder.mkdir(exist_ok=True)
 write_biom(table, folder / "gut.biom")
 (folder / "job.toml").write_text(JOB)

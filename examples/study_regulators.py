@@ -27,7 +27,9 @@ LISTED = 3000
 plain = strongest(spearman(X) * eligible, LISTED)
 rankings = {("plain Spearman", "0"): plain}
 for name, copy, factors in [
-    *(("network", X, factors) for factors in (0, 5, "auto")),
+    ("network", X, 0),
+    ("network", X, 5),
+    ("network", X, "auto"),
     ("network, shuffled data", shuffled(X), 0),
 ]:
     model = npn.AdaptiveDantzig(predictors=regulators, refit=True, hidden_factors=factors)

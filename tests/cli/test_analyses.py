@@ -11,7 +11,9 @@ import pytest
 import dask_npn as npn
 from tests.references import assert_same
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
 
 FIT = "fit data.csv -o out.zarr --sample-table samples.csv "
 COMPARE = "compare data.csv -o changes.csv --sample-table samples.csv --groups group "

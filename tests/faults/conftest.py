@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import time
+import warnings
 
 import dask
 import numpy as np
@@ -135,7 +136,9 @@ def undisturbed(values):
     @functools.cache
     def fit(alpha="auto", bootstrap=0, fdr=None, kind=npn.AdaptiveDantzig, **options):
         model = kind(alpha, random_state=0, **options)
-        with dask.config.set(scheduler="sync"):
+        # The command logs these, and the tests compare only the networks.
+        quiet = warnings.catch_warnings(action="ignore", category=npn.FitWarning)
+        with dask.config.set(scheduler="sync"), quiet:
             if bootstrap:
                 return npn.bootstrap(model, values, bootstrap, 0.5)
             return npn.significance(model, values, fdr) if fdr else model.fit(values).network_

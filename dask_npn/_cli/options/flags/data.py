@@ -57,7 +57,7 @@ INPUT = (READING, SAMPLES, VARIABLES)
 SIMULATION = Group(
     "model",
     (
-        Flag("model", text, "NAME", "chain, scale-free, 1 to 4, or 1b to 4b (chain)"),
+        Flag("model", text, "NAME", "chain, scale-free, omics, 1 to 4, or 1b to 4b (chain)"),
         Flag("n-samples", count, "N", "samples (300)"),
         Flag("n-variables", count, "P", "variables (100)"),
         seed("the graph and the data"),
