@@ -7,27 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from dask_npn._network.description import (  # noqa: F401
-    adjustments,
-    claim,
-    covariate_terms,
-    estimate,
-    facts,
-    fit_warnings,
-    headline,
-    percent,
-    resamples,
-)
+from dask_npn._network.description import claim, facts, fit_warnings, headline
 from dask_npn._network.graph.edges import Edges, list_edges
 from dask_npn._network.graph.labels import labels_at
 from dask_npn._network.graph.queries import ranked_edges
-from dask_npn._network.graph.result import (  # noqa: F401
-    Result,
-    edge_columns,
-    estimate_name,
-    flagged,
-    requested,
-)
+from dask_npn._network.graph.result import Result, edge_columns, estimate_name
 from dask_npn._network.text import encodable, short
 
 _SHOWN_EDGES = 5

@@ -343,6 +343,221 @@ class Network(PickledByPublicName, Result):
         numbers[numbers >= n_large] = -1
         return pd.Series(numbers, index=self.variables, name="module")
 
+    @inherit_docs(modules)
+    def module_scores(
+        self,
+        X: Any,
+        *,
+        modules: Any = None,
+        min_size: int = 1,
+        covariates: Any = None,
+        normalize: str | Mapping[str, str] | Literal[False] | None = None,
+        memory: int | str | None = None,
+    ) -> pd.DataFrame:
+        """Give each sample one score for each module.
+
+        A score is the first principal component of the normal scores of the module's variables,
+        which WGCNA calls an eigengene. It rises with the module's variables. Where negative edges
+        split them into two sides it rises with the larger side, so its sign is the same in every
+        cohort. The scores are not whitened, and keep any hidden factors and all differences
+        between subjects, since those may be the very traits of interest.
+
+        Parameters
+        ----------
+        X : array, table, path or URL
+            Anything that `read` takes: the fitted data or another cohort, which may lack some
+            variables. They are matched by name, or by symbol if few names match.
+        modules : mapping, pandas.Series, sequence, str or path, optional
+            By default those of `modules`. Your own are each variable's module, as a mapping by
+            name, a list in order, an annotation's name, or a file with the columns `variable` and
+            `module`; -1 and missing values mean none. Or they are each module's variables, as a
+            mapping or a GMT file, and may then overlap.
+        covariates : str, list of str, table, path or False, optional
+            What to take out of the variables first, given as to an estimator. By default the
+            fit's covariates, where `X` has annotations of those names. False takes out none.
+        normalize : {"depth", "composition"}, mapping or False, optional
+            As for an estimator. By default that of the fit. False normalizes nothing.
+        memory : int or str, optional
+            The memory that may be used, in bytes or as text such as "4GB". Data that do not fit
+            are worked on from disk.
+
+        Returns
+        -------
+        pandas.DataFrame of shape (n_samples, n_modules)
+            Each column has mean 0 and variance 1 in these samples, and is NaN where a sample has
+            none of its variables. ``attrs["variance_share"]`` gives for each module the share of
+            its variables' variance that the score holds.
+
+        See Also
+        --------
+        module_membership : How closely each variable follows its module's score.
+
+        Examples
+        --------
+        >>> X = pd.DataFrame({"a": [1, 2, 3, 4, 5], "b": [2, 1, 3, 4, 5], "c": [5, 3, 4, 2, 1]})
+        >>> network = Network([[1, -0.5, 0], [-0.5, 1, 0.2], [0, 0.2, 1]], ["a", "b", "c"])
+        >>> scores = network.module_scores(X)
+        >>> scores[0].round(1).tolist()
+        [-1.3, -0.7, -0.2, 0.6, 1.6]
+        >>> round(scores.attrs["variance_share"][0], 2)
+        0.88
+        """
+        # These bring in the readers and the stages, which are slow to import.
+        from dask_npn._network.modules.members import modules_of
+        from dask_npn._network.modules.scores import scored_modules
+
+        members = modules_of(self, modules, min_size)
+        return scored_modules(self, members, X, covariates, normalize, memory).scores
+
+    @inherit_docs(module_scores)
+    def module_membership(
+        self,
+        X: Any,
+        *,
+        modules: Any = None,
+        min_size: int = 1,
+        covariates: Any = None,
+        normalize: str | Mapping[str, str] | Literal[False] | None = None,
+        memory: int | str | None = None,
+    ) -> pd.DataFrame:
+        """Measure how closely each variable follows its module's score.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each module and each of its variables that varies in `X`, the closest first.
+            The columns are `variable`, `module`, `membership` and the module's `variance_share`.
+            The membership is the correlation with the score, which WGCNA calls kME.
+
+        Examples
+        --------
+        >>> X = pd.DataFrame({"a": [1, 2, 3, 4, 5], "b": [2, 1, 3, 4, 5], "c": [5, 3, 4, 2, 1]})
+        >>> network = Network([[1, -0.5, 0], [-0.5, 1, 0.2], [0, 0.2, 1]], ["a", "b", "c"])
+        >>> network.module_membership(X).round(2)
+          variable  module  membership  variance_share
+        0        a       0        0.99            0.88
+        1        c       0       -0.93            0.88
+        2        b       0        0.89            0.88
+        """
+        from dask_npn._network.modules.members import modules_of
+        from dask_npn._network.modules.scores import scored_modules
+
+        members = modules_of(self, modules, min_size)
+        return scored_modules(self, members, X, covariates, normalize, memory).membership
+
+    @inherit_docs(module_scores)
+    def module_traits(
+        self,
+        X: Any,
+        traits: Any,
+        *,
+        modules: Any = None,
+        min_size: int = 1,
+        covariates: Any = None,
+        subjects: Any = None,
+        normalize: str | Mapping[str, str] | Literal[False] | None = None,
+        memory: int | str | None = None,
+    ) -> pd.DataFrame:
+        """Test which traits of the samples each module's score follows.
+
+        Scores and numeric traits enter by their ranks. Each test uses the samples that have the
+        trait, and allows for all covariates but the trait itself.
+
+        Parameters
+        ----------
+        traits : str, list of str, table or path
+            Names of sample annotations, or values for each sample. Numbers, dates and ordered
+            categories are quantities, and any other values are categories. Some may be missing.
+        subjects : str, sequence or False, optional
+            An annotation's name, or a label for each sample. The subjects, and not the samples,
+            are then what counts as independent. By default the fit's annotation, if `X` has it.
+            False takes all samples for independent.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each module and trait, the most significant first. The columns are `module`,
+            `trait`, `correlation`, `p_value`, `q_value` (which counts all rows), `kind`, the
+            category with the `highest` scores, `n_samples` and `module_size`. Of two
+            categories, a positive correlation means higher scores in the one that comes last. Of
+            more, the correlation is the multiple one, and has no sign. A trait that cannot be
+            tested has NaN, and a warning says why.
+
+        See Also
+        --------
+        plot_module_traits : The table as a heat map.
+
+        Examples
+        --------
+        >>> rng = np.random.default_rng(0)
+        >>> weight = rng.normal(size=100)
+        >>> X = pd.DataFrame({name: weight + rng.normal(size=100) for name in "ab"})
+        >>> network = Network([[1, -0.5], [-0.5, 1]], ["a", "b"])
+        >>> network.module_traits(X, {"weight": weight}).iloc[:, :4].round(1)
+           module   trait  correlation  p_value
+        0       0  weight          0.8      0.0
+        """
+        from dask_npn._network.modules.members import modules_of
+        from dask_npn._network.modules.traits import trait_table
+
+        return trait_table(
+            self,
+            modules_of(self, modules, min_size),
+            X,
+            traits,
+            covariates=covariates,
+            subjects=subjects,
+            normalize=normalize,
+            memory=memory,
+        )
+
+    @inherit_docs(module_scores, annotate)
+    def enrichment(
+        self,
+        sets: Mapping[Any, Any] | pd.Series | Location,
+        *,
+        modules: Any = None,
+        min_size: int = 1,
+        storage_options: StorageOptions = None,
+    ) -> pd.DataFrame:
+        """Test which known sets of genes each module has more of than chance would give it.
+
+        The test is the hypergeometric one. Its background is the variables that were analysed,
+        and variables with one symbol count as one gene.
+
+        Parameters
+        ----------
+        sets : mapping, pandas.Series, path or URL
+            A GMT file, each set's genes, or each gene's set. A gene is matched to the variable
+            of that name, or else to all that have it as their symbol or label.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each module and set that share a gene, the most significant first. The
+            columns are `module`, `set`, `overlap`, `p_value`, `q_value` (which counts all modules
+            and sets), `module_genes` and `set_size` (their genes in the background), `fold` (the
+            overlap over what chance gives), the shared `genes`, and `module_size` in variables.
+
+        Raises
+        ------
+        InputError
+            If no name of the sets is in the network. If few are, there is a warning.
+
+        Examples
+        --------
+        >>> network = Network(np.eye(6), list("abcdef"))
+        >>> table = network.enrichment({"repair": ["a", "b"]}, modules=[0, 0, 1, 1, 1, 1])
+        >>> table[["module", "set", "overlap", "p_value", "genes"]].round(3)
+           module     set  overlap  p_value genes
+        0       0  repair        2    0.067   a;b
+        """
+        from dask_npn._network.modules.enrichment import enrichment_table
+        from dask_npn._network.modules.members import modules_of
+
+        members = modules_of(self, modules, min_size, storage_options)
+        return enrichment_table(self, members, sets, storage_options)
+
     # Saving and exporting
 
     @inherit_docs(annotate)
@@ -427,7 +642,9 @@ class Network(PickledByPublicName, Result):
         """
         return to_networkx(self)
 
-    def to_anndata(self, adata: Any, *, key: str = "npn") -> None:
+    def to_anndata(
+        self, adata: Any, *, key: str = "npn", scores: bool | pd.DataFrame = False
+    ) -> None:
         """Put the network into an AnnData object, matching variables by name.
 
         Parameters
@@ -438,6 +655,10 @@ class Network(PickledByPublicName, Result):
             ``varp`` gets a sparse matrix for each numeric column of `edges`, such as
             ``{key}_partial_correlation``; ``var`` gets ``{key}_fitted``, ``{key}_status``,
             ``{key}_degree`` and ``{key}_module``; ``uns[key]`` gets the settings and the edges.
+        scores : bool or pandas.DataFrame, default False
+            Also put the modules' scores into ``obsm["{key}_module_scores"]``, and their shares of
+            the variance into ``uns[key]``. True computes them from `adata`. A table that
+            `module_scores` gave is matched to it by the samples' names.
 
         Examples
         --------
@@ -448,7 +669,11 @@ class Network(PickledByPublicName, Result):
         {'a': 1, 'b': 0, 'c': 1}
         """
         check_target(adata, key)
-        to_anndata(self, adata, key, None)
+        if isinstance(scores, pd.DataFrame):
+            table = scores
+        else:
+            table = self.module_scores(adata) if check.flag("scores", scores) else None
+        to_anndata(self, adata, key, table)
 
     # Plots and the report
 
@@ -589,7 +814,7 @@ class Network(PickledByPublicName, Result):
         """
         return charts.plot_tuning(self, parameter, ax)
 
-    @inherit_docs(plot, annotate)
+    @inherit_docs(plot, annotate, module_scores)
     def report(
         self,
         path: Location,
@@ -597,6 +822,9 @@ class Network(PickledByPublicName, Result):
         title: str = "Network report",
         groups: Groups = None,
         max_edges: int = 1_000_000,
+        modules: Any = None,
+        enrichment: pd.DataFrame | None = None,
+        module_traits: pd.DataFrame | None = None,
         storage_options: StorageOptions = None,
     ) -> None:
         """Write one HTML page that works offline, for readers who do not run the library.
@@ -612,6 +840,10 @@ class Network(PickledByPublicName, Result):
             The heading of the page.
         max_edges : int, default 1,000,000
             The page holds at most this many edges, the first of `edges`.
+        enrichment : pandas.DataFrame, optional
+            What `enrichment` gave for the same modules. Each module is then named by its best set.
+        module_traits : pandas.DataFrame, optional
+            What `module_traits` gave for the same modules. The page then shows the traits.
 
         Examples
         --------
@@ -623,7 +855,21 @@ class Network(PickledByPublicName, Result):
         True
         """
         check.count("max_edges", max_edges)
-        write_report(self, path, str(title), groups, max_edges, storage_options)
+        if modules is not None:
+            from dask_npn._network.modules.members import module_of_each, modules_of
+
+            modules = module_of_each(modules_of(self, modules, 1, storage_options), self.variables)
+        write_report(
+            self,
+            path,
+            str(title),
+            groups,
+            max_edges,
+            storage_options,
+            modules=modules,
+            enrichment=enrichment,
+            module_traits=module_traits,
+        )
 
 
 @inherit_docs(Network.annotate)

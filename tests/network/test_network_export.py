@@ -56,6 +56,14 @@ def test_formulas_stay_text(tmp_path):
     assert {row["partial_correlation"] for row in rows} == {"-0.1"}
 
 
+@pytest.mark.parametrize(
+    ("name", "text"), [("e.csv", "a;=1+1"), ("e.csv", "a\t=1"), ("e.tsv", "a,=1")]
+)
+def test_text_that_a_spreadsheet_could_split_is_quoted(tmp_path, name, text):
+    star([text]).export(tmp_path / name)
+    assert f'"{text}"' in (tmp_path / name).read_text()
+
+
 def test_any_table_is_written_as_edges_are(tmp_path):
     table = pd.DataFrame({"source": ["=a", "b"], 1: [0.5, np.nan]}, index=[7, 3])
     write_table(table, tmp_path / "t.tsv")

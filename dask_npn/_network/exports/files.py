@@ -25,6 +25,9 @@ _SUFFIX = re.compile(r"\.(?:(?P<text>csv|tsv|graphml|mtx)(?:\.gz)?|(?P<binary>pa
 _SEPARATORS = {"csv": ",", "tsv": "\t"}
 # Apostrophes before a formula count too, or "=a" and "'=a" would become one name.
 _FORMULA = re.compile(r"'*(?:[\t\r\n]|\s*[=+\-@])")
+# Text that must be quoted, though Python would not, by the file's separator. Python before 3.13
+# overlooks a carriage return. A spreadsheet may split at other separators, and run what follows.
+_NEEDS_QUOTES = {",": re.compile(r"[\r\t;]"), "\t": re.compile(r"\r|[,;]\s*[=+\-@]")}
 _NEGATIVE_NUMBER = re.compile(r"-\d+(\.\d+)?")
 
 
@@ -118,16 +121,16 @@ def _write_text(
     """Write CSV or TSV. The table is changed."""
     spell = functools.cache(_not_a_formula if escape_formulas else str)
     header = [spell(heading) for heading in table.columns]
-    has_return = any("\r" in heading for heading in header)
+    texts = set(header)
     for heading, column in table.items():
         if column.dtype.kind != "O":
             continue
         cells = [spell(cell) if isinstance(cell, str) else cell for cell in column.tolist()]
         table[heading] = pd.Series(cells, index=table.index, dtype=object)
-        has_return = has_return or any("\r" in cell for cell in cells if isinstance(cell, str))
+        texts.update(cell for cell in cells if isinstance(cell, str))
 
-    # Python before 3.13 does not quote a carriage return of its own accord.
-    quoting = csv.QUOTE_NONNUMERIC if has_return else csv.QUOTE_MINIMAL
+    needs_quotes = any(map(_NEEDS_QUOTES[separator].search, texts))
+    quoting = csv.QUOTE_NONNUMERIC if needs_quotes else csv.QUOTE_MINIMAL
     table.to_csv(
         file, sep=separator, header=header, index=False, lineterminator="\n", quoting=quoting
     )

@@ -32,8 +32,7 @@ def to_anndata(network: Result, adata: Any, key: str, scores: pd.DataFrame | Non
     """Write the network under `key`. Nothing is changed unless all names match."""
     var_names = as_text(adata.var_names)
     positions = positions_in(var_names, network.variables)
-    if scores is not None:
-        scores = _scores_of_observations(scores, adata.obs_names)
+    observation_scores = None if scores is None else _of_observations(scores, adata.obs_names)
 
     edges = ranked_edges(network)
     source = positions[edges.source]
@@ -74,10 +73,12 @@ def to_anndata(network: Result, adata: Any, key: str, scores: pd.DataFrame | Non
         "matrices": list(matrices),
     }
     if scores is not None:
-        adata.obsm[f"{key}_module_scores"] = scores
+        adata.obsm[f"{key}_module_scores"] = observation_scores
+        shares = scores.attrs.get("variance_share", {})
+        adata.uns[key]["variance_share"] = np.array([shares.get(name, np.nan) for name in scores])
 
 
-def _scores_of_observations(scores: pd.DataFrame, obs_names: pd.Index) -> pd.DataFrame:
+def _of_observations(scores: pd.DataFrame, obs_names: pd.Index) -> pd.DataFrame:
     """The table of module scores with the object's own index, and text for headings."""
     samples = as_text(scores.index)
     observations = as_text(obs_names)

@@ -1,0 +1,1 @@
+"""What modules mean: their scores in the samples, the traits they follow, and their gene sets."""
