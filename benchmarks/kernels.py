@@ -58,11 +58,17 @@ def screens(n: int, p: int) -> None:
     measure = MEASURES["spearman"](5)
     ranks, record = measure.score_block(np.random.default_rng(0).random((p, n)), 0)
     scores = Scores(MemoryRows(ranks), record["facts"]["scale"], measure, 2**25)
-    every, seconds = np.arange(p), {}
-    for name in ("float32", *available()):
-        found = Screens(scores, name)
-        query = found.probes(every[:512]), every, np.full(512, 0.25)
-        seconds[name], _ = best_of(7, lambda s=found.fastest, q=query: list(s.hits(*q)))
+    variables = np.arange(p)
+    levels = np.full(512, 0.25)
+
+    def screen_seconds(name: str) -> float:
+        screens = Screens(scores, name)
+        screen = screens.fastest
+        probes = screens.probes(variables[:512])
+        return best_of(7, lambda: list(screen.hits(probes, variables, levels)))[0]
+
+    seconds = {name: screen_seconds(name) for name in ("float32", *available())}
+    for name in seconds:
         print(f"screen {name}: {seconds['float32'] / seconds[name]:.1f} times as fast as float32")
 
 

@@ -17,7 +17,9 @@ from dask_npn._simulation.omics import Modules
 class Simulation(PickledByPublicName):
     """Simulated data and the truth behind it, as `simulate` returns them.
 
-    Parameters
+    A simulation of "omics" also has `modules`, a Series with the number of each variable's module.
+
+    Attributes
     ----------
     data : xarray.DataArray
         Dimensions ("sample", "variable"), with variables named "x0", "x1", ... Lazy if it was
@@ -29,13 +31,8 @@ class Simulation(PickledByPublicName):
         Exact standard deviations s of the latent normal variables. The inverse of their
         correlation matrix, which is what the estimators estimate, is ``s[i] precision[i, j] s[j]``.
         For "omics", the global factors take a matrix of rank 40 off that.
-
-    Attributes
-    ----------
     variables : pandas.Index
         The names of the variables, in the order of the matrix.
-    modules : pandas.Series
-        For "omics" only: the number of each variable's module.
 
     Examples
     --------
