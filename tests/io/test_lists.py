@@ -134,5 +134,6 @@ def test_an_unmarked_array_of_several_tables_is_recognised_with_a_warning(layers
     layers["table"].attrs.clear()  # as 0.2.0 pickled it
     with pytest.warns(npn.DataWarning, match="taken to name several tables"):
         assert list(tables_of(npn.read(layers))) == ["rna", "protein"]
-    layers["table"].attrs["npn_tables"] = 1
-    assert list(tables_of(npn.read(layers))) == ["rna", "protein"]
+    for confirmed in ({"npn_tables": 1}, {"heading": "table"}):  # the second, from a store
+        layers["table"].attrs = confirmed
+        assert list(tables_of(npn.read(layers))) == ["rna", "protein"]

@@ -95,6 +95,9 @@ def mark_in_older_array(columns: dict[str, xr.Variable]) -> None:
     repeats 10x's feature types. A user could make the same, so the guess comes with a warning.
     """
     column = columns.get(TABLE)
+    if column is not None and "heading" in column.attrs:  # 0.2.0 read it from a data store
+        mark_in_older_store(columns)
+        return
     if column is None or column.attrs or column.dtype != np.dtype(object):
         return
     names = loaded(column)

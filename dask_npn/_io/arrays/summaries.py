@@ -68,11 +68,11 @@ def _count_dense(
 
 def _count_sparse(block: Any, groups: np.ndarray, missing: np.ndarray, nonzero: np.ndarray) -> None:
     """As `_count_dense`, for a CSC array."""
-    entry_groups = groups[block.indices]
-    cells = entry_groups * block.shape[1] + _entry_columns(block)
-    in_a_group = entry_groups >= 0
     is_missing = np.isnan(block.data)
     is_nonzero = ~is_missing & (block.data != 0)
+    entry_groups = groups[block.indices]
+    in_a_group = entry_groups >= 0
+    cells = entry_groups * block.shape[1] + _entry_columns(block)
     for counts, counted in [(missing, is_missing), (nonzero, is_nonzero)]:
         found = np.bincount(cells[counted & in_a_group], minlength=counts.size)
         counts += found.reshape(counts.shape)
@@ -97,8 +97,11 @@ def _dense_moments(block: np.ndarray) -> _Moments:
 def _sparse_moments(block: Any) -> _Moments:
     n, p = block.shape
     is_observed = ~np.isnan(block.data)
-    columns = _entry_columns(block)[is_observed]
-    entries = block.data[is_observed].astype(np.float64)
+    columns = _entry_columns(block)
+    entries = block.data.astype(np.float64, copy=False)
+    if not is_observed.all():
+        columns = columns[is_observed]
+        entries = entries[is_observed]
     unstored_zeros = n - np.diff(block.indptr)
     count = unstored_zeros + np.bincount(columns, minlength=p)
     mean = np.bincount(columns, entries, minlength=p) / np.maximum(count, 1)
