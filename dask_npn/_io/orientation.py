@@ -1,27 +1,32 @@
 """What headings and labels say about a table, such as that its variables are in rows."""
 
 import re
-from collections.abc import Iterable
-from typing import Literal
+from collections.abc import Iterable, Sequence
+from typing import Literal, TypeAlias
 
 import pandas as pd
 
 from dask_npn._messages import listing
 
 Axis = Literal["rows", "columns"]
+Labels: TypeAlias = Sequence[str] | pd.Index
 
+# Headings, as `letters` gives them.
 _VARIABLE_HEADING = re.compile(
     r"(ensembl|entrez|hgnc|hugo|mgi|ncbi|majority|official|pg)?"
     r"(gene|probe|probeset|transcript|protein|proteingroup|peptide|metabolite|compound|lipid|otu"
     r"|asv|taxon|taxa|feature|variable|symbol|mirna|cpg|locus|locustag|orf|uniprot|ensembl|entrez"
-    r"|refseq|agi|idref|targetid|trackingid|clade|genefamily|hybridizationref)s?(id|name|symbol|stableid|accession)?s?"
+    r"|refseq|agi|idref|targetid|trackingid|clade|genefamily|hybridizationref|snp|variant|pathway"
+    r"|biochemical)s?(id|name|symbol|stableid|accession)?s?"
 )
 _SAMPLE_HEADING = re.compile(
     r"(sample|cell|barcode|patient|subject|individual|donor|observation|obs)s?(id|name|barcode)?s?"
+    r"|iid"
 )
 _NEUTRAL_HEADING = re.compile(r"(id|identifier|name|index|row|rowname|rowid)s?|unnamed0")
 _LABEL_ROW = re.compile(r"(label|class|group|condition|factor|phenotype)s?")
 _ONLY_OF_VARIABLES = re.compile(r"(ncbi)?tax(onomy)?id|entrez(gene)?id|(average|row)mz")
+
 _LINEAGE = re.compile(
     r"([kdpcofgs]|sk|D_\d)__.*|[dk]:.+,p:.+|(Root[;|] ?)?(Bacteria|Archaea|Eukaryota|Fungi)[;|].+"
 )
@@ -55,8 +60,10 @@ _SAMPLE_ID = re.compile(
     re.IGNORECASE,
 )
 _SAMPLE_NUMBERED = re.compile(r"(sample|patient|subject|cell)[ _.-]?\d+", re.IGNORECASE)
+_SAMPLE_ABBREVIATED = re.compile(r"s[_.-]?\d+(\D.*)?", re.IGNORECASE)
+
 _LABELS_EXAMINED = 500
-_START = 500  # of a label: enough for any pattern here
+_START = 500  # characters of a label: enough for any pattern here
 
 
 def letters(heading: str) -> str:
@@ -76,8 +83,8 @@ def names_samples(heading: str) -> bool:
 
 def names_rows(heading: str) -> bool:
     """Whether a heading says that its column identifies the rows, whatever they are."""
-    neutral = _NEUTRAL_HEADING.fullmatch(letters(heading))
-    return bool(neutral) or names_variables(heading) or names_samples(heading)
+    is_neutral = bool(_NEUTRAL_HEADING.fullmatch(letters(heading)))
+    return is_neutral or names_variables(heading) or names_samples(heading)
 
 
 def is_lineage(label: str) -> bool:
@@ -89,38 +96,56 @@ def is_run(label: str) -> bool:
     return bool(_RUN.fullmatch(label[:_START]))
 
 
-def _matching(labels: pd.Index, share: float, *patterns: re.Pattern[str]) -> list[str]:
-    examined = labels[:: max(1, len(labels) // _LABELS_EXAMINED)].tolist()
-    found = [label for label in examined if any(p.fullmatch(label[:_START]) for p in patterns)]
+def _matching(labels: Labels, share: float, *patterns: re.Pattern[str]) -> list[str]:
+    """The labels that match a pattern, if at least this share of them does."""
+    examined = list(labels[:: max(1, len(labels) // _LABELS_EXAMINED)])
+    found = [
+        label for label in examined if any(form.fullmatch(label[:_START]) for form in patterns)
+    ]
     return found if len(found) >= max(2, share * len(examined)) else []
 
 
-def _gene_like(labels: pd.Index, *more: re.Pattern[str]) -> list[str]:
-    if identifiers := _matching(labels, 0.5, _VARIABLE_ID, *more):
+def variable_like(labels: Labels, *, numbered: bool = True) -> list[str]:
+    """Examples, if labels look like genes, probes or taxa. With `numbered`, "g1" is one too."""
+    patterns = [_VARIABLE_ID, _VARIABLE_NUMBERED] if numbered else [_VARIABLE_ID]
+    identifiers = _matching(labels, 0.5, *patterns)
+    if identifiers:
         return identifiers
     symbols = _matching(labels, 0.03, _GENE_SYMBOL)
     # One family alone, such as CD1, CD2, CD3, is as likely to be a series of samples.
-    return symbols if len({symbol[:2].upper() for symbol in symbols}) > 1 else []
+    families = {symbol[:2].upper() for symbol in symbols}
+    return symbols if len(families) > 1 else []
+
+
+def sample_like(labels: Labels) -> list[str]:
+    """Examples, if labels look like samples in any way, if only as "s1" does."""
+    return _matching(labels, 0.5, _SAMPLE_ID, _SAMPLE_NUMBERED, _SAMPLE_ABBREVIATED)
 
 
 def transposed_evidence(
-    corner: str, rows: pd.Index | None, columns: pd.Index, annotation_rows: Iterable[str] = ()
+    corner: str, rows: Labels | None, columns: Labels, annotation_rows: Iterable[str] = ()
 ) -> str | None:
-    """Why the rows seem to be variables, or None if nothing suggests it."""
+    """Why the rows seem to be variables, or None if no name suggests it."""
+    headed = f"its row labels are headed {corner!r}" if names_variables(corner) else None
     if rows is None:
-        return f"its row labels are headed {corner!r}" if names_variables(corner) else None
+        return headed
     samples = _matching(columns, 0.5, _SAMPLE_ID)
     if not samples and _matching(rows, 0.5, _SAMPLE_ID):
         return None
-    if names_variables(corner):
-        return f"its row labels are headed {corner!r}"
-    # Many programs write "sample" in the corner to say what the header holds.
-    doubted = names_samples(corner)
-    genes = _gene_like(rows) if doubted else _gene_like(rows, _VARIABLE_NUMBERED)
-    if genes and not _gene_like(columns, _VARIABLE_NUMBERED):
+    if headed:
+        return headed
+
+    # Many programs write "sample" in the corner to say what the header holds. So that word
+    # yields to real identifiers, though not to numbered ones.
+    numbered = not names_samples(corner)
+    genes = variable_like(rows, numbered=numbered)
+    if genes and not variable_like(columns):
         return f"its row labels look like genes, probes or taxa ({listing(genes[:3])})"
-    if samples := samples or (not doubted and _matching(columns, 0.5, _SAMPLE_NUMBERED)) or []:
+    if numbered and not samples:
+        samples = _matching(columns, 0.5, _SAMPLE_NUMBERED)
+    if samples:
         return f"its column names look like samples ({listing(samples[:3])})"
+
     for name in columns[:10]:
         if _ONLY_OF_VARIABLES.fullmatch(letters(name)):
             return f"it has a column {name!r}, which would describe variables in rows"

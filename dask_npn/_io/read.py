@@ -3,6 +3,7 @@
 import functools
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import pandas as pd
@@ -11,31 +12,20 @@ import xarray as xr
 
 from dask_npn._errors import InputError
 from dask_npn._io.annotations.coordinates import GIVEN, plain
-from dask_npn._io.detection import detect
-from dask_npn._io.formats import containers, objects
-from dask_npn._io.formats.layers import refuse_layer
-from dask_npn._io.formats.npy import NpyBlocks
-from dask_npn._io.formats.omics.anndata import from_anndata, is_anndata
-from dask_npn._io.formats.omics.biom import from_json
-from dask_npn._io.formats.omics.matrix_market import from_matrix_market
-from dask_npn._io.formats.omics.qza import from_qza
+from dask_npn._io.annotations.names import as_text
+from dask_npn._io.formats.registry import read_file, read_object
 from dask_npn._io.formats.tabular import frame_table
-from dask_npn._io.formats.tabular.parquet import from_parquet
-from dask_npn._io.formats.tabular.text import from_text
-from dask_npn._io.formats.tabular.xlsx import from_xlsx
 from dask_npn._io.matrix import WARNINGS, Matrix, to_labelled
 from dask_npn._io.orientation import Axis
 from dask_npn._io.several import side_by_side
-from dask_npn._io.side_tables import matched
+from dask_npn._io.side_tables import SideSource, axis_by_samples, matched
 from dask_npn._io.sources.input_file import InputFile
-from dask_npn._io.tables.options import TableOptions, TableRequest
-from dask_npn._messages import Message, Option, listing, message_of, recorded_warnings
+from dask_npn._io.tables.doubts import Findings
+from dask_npn._io.tables.options import TABLE_OPTIONS, TableOptions, TableRequest
+from dask_npn._messages import Option, compose, listing, message_of, recorded_warnings
 from dask_npn._storage.locations import StorageOptions
 
-_OPTIONS = {
-    "parquet": ("row_names", "annotations", "values", "long"),
-    "xlsx": ("row_names", "annotations", "values", "long", "header", "missing_values", "decimal"),
-}
+_PATHS = (str, os.PathLike)
 
 
 def read(
@@ -59,24 +49,31 @@ def read(
     """Open data as a labelled matrix of samples by variables.
 
     A file's format is told from its contents. The options from `header` to `encoding` are for
-    tables, and are needed only where a message asks for one.
+    tables, and are needed only where a message asks for one. Such a message gives all options at
+    once, with the shape and the first names that they were found to lead to.
 
     Parameters
     ----------
     source : path, URL, array or dict
-        A Zarr store, a 10x folder, an AnnData, 10x HDF5, loom, BIOM, .qza, Parquet, .npy or .xlsx
-        file, or delimited text (also GCT, GEO series matrices and featureCounts output); or a
-        NumPy, SciPy sparse, Dask or Zarr array, a DataFrame, a DataArray, a Dataset or an AnnData
-        object. A dictionary of those joins them by sample name, and reads each with the options.
+        A Zarr store, a 10x folder, an AnnData, MuData, 10x HDF5, loom, BIOM, .qza, Parquet, .npy or
+        .xlsx file, or delimited text (also GCT, GEO series matrices and featureCounts output); or a
+        NumPy, SciPy sparse, Dask or Zarr array, a DataFrame, a DataArray, a Dataset, or an AnnData
+        or MuData object. A dictionary of those joins them by sample name, and reads each with the
+        options.
     variables : "rows" or "columns", optional
-        Where the source has its variables. By default, where its format says, or else in
-        columns, with a warning if the table looks transposed.
+        Where the source has its variables. By default, where its format or the sample table says,
+        or else in columns. A file whose names and values do not bear that out brings a warning,
+        and so does a DataFrame that looks transposed.
     layer : str, optional
         A layer of AnnData (or "raw") or loom, an array of a Zarr group or Dataset, a 10x feature
-        type or genome, or a workbook's sheet.
-    sample_table, variable_table : DataFrame or path, optional
-        Annotations, matched by the names in the table's index or in one of its columns. Every
-        sample needs a row. A variable without one gets missing values, with a warning.
+        type or genome, a modality of MuData, a workbook's sheet, a rank of MetaPhlAn, a label of
+        mothur or an analysis of mwTab.
+    sample_table : DataFrame or path, optional
+        Annotations of the samples, matched by the names in the table's index, in one of its columns
+        or in its header. Every sample needs an entry. "study.xlsx#Samples" names a worksheet.
+    variable_table : DataFrame or path, optional
+        Annotations of the variables, matched by the names in its index or in one of its columns.
+        A variable without a row gets missing values, with a warning.
     header : int or False, optional
         The row of column names, counted from 1 as an editor shows it, or False for none.
     row_names : str, int or False, optional
@@ -96,7 +93,8 @@ def read(
     decimal : "." or ",", optional
         The decimal mark. The other mark may then group thousands.
     encoding : str, optional
-        Needed only for text that is not UTF-8, UTF-16, UTF-32, Latin-1 or Windows-1252.
+        Needed only for text that is not UTF-8, UTF-16, UTF-32, Latin-1 or Windows-1252. It also
+        applies to a sample table or variable table that is not in Unicode.
     storage_options : dict, optional
         Passed to fsspec for a URL. They travel to the workers with the tasks.
 
@@ -107,6 +105,7 @@ def read(
         Its other coordinates are the annotations of the samples and of the variables.
         Text, workbooks and dense arrays in memory give a NumPy array. The rest give a Dask
         array whose tasks open ``attrs["source"]``, if there is one, themselves.
+        ``attrs["warnings"]`` lists the text of every warning, if there was any.
 
     Raises
     ------
@@ -146,17 +145,6 @@ def read(
 
 
 def read_with_scratch(
-    source: Any, folder: str | None, storage_options: StorageOptions, **options: Any
-) -> xr.DataArray:
-    """As `read`, but with a `folder`, a large table is kept there and not in memory."""
-    with recorded_warnings() as given:
-        X = _read(source, folder, storage_options, **options)
-    if given:
-        X.attrs[WARNINGS] = list(dict.fromkeys([*X.attrs.get(WARNINGS, ()), *given]))
-    return X
-
-
-def _read(
     source: Any,
     folder: str | None,
     storage_options: StorageOptions,
@@ -167,50 +155,88 @@ def _read(
     variable_table: Any = None,
     **table_options: Any,
 ) -> xr.DataArray:
+    """As `read`, but with a `folder`, a large table is kept there and not in memory."""
     if variables not in (None, "rows", "columns"):
-        raise InputError(
-            Message(Option("variables"), f" must be 'rows' or 'columns', not {variables!r}.")
-        )
-    table_options = {name: value for name, value in table_options.items() if value is not None}
-    if unknown := table_options.keys() - TableOptions.__dataclass_fields__.keys():
+        template = "{option} must be 'rows' or 'columns', not {value!r}."
+        raise InputError(compose(template, option=Option("variables"), value=variables))
+    given = {name: value for name, value in table_options.items() if value is not None}
+    unknown = given.keys() - {*TABLE_OPTIONS, "memory"}
+    if unknown:
         raise TypeError(f"There is no option {min(unknown)!r}. The options are those of `read`.")
-    options = TableOptions(**table_options)
     tables = {"sample": sample_table, "variable": variable_table}
-    describe = functools.partial(_describe, tables, storage_options)
-    if isinstance(source, dict) and not scipy.sparse.issparse(source):  # as the DOK format is
-        each = {"variables": variables, "layer": layer, **table_options}
-        matrix = _from_several(source, folder, storage_options, **each)
-        return to_labelled(matrix, None, f"the tables {listing(list(source))}", describe)
-    if isinstance(source, str | os.PathLike):
-        place = InputFile(source, storage_options)
-        matrix = _from_source(place, layer, variables, options, folder)
-        return to_labelled(matrix, variables, place.name, describe)
-    origin = f"the {type(source).__name__}"
-    if isinstance(source, pd.DataFrame) and layer is None and table_options.keys() - {"memory"}:
-        options.allow_only(frame_table.OPTIONS, origin)
-        matrix = frame_table.from_frame_table(source, TableRequest(origin, options, variables))
-        return to_labelled(matrix, variables, origin, describe)
-    options.allow_only((), origin)
-    return to_labelled(_from_object(source, layer, origin), variables, origin, describe)
+    has_side_file = any(isinstance(table, _PATHS) for table in tables.values())
+    options = TableOptions(**given, has_side_file=has_side_file)
+    request = TableRequest("", options, variables, layer, folder)
+
+    with recorded_warnings() as messages:
+        sides = {
+            dim: _side_source(table, dim, source, request, storage_options)
+            for dim, table in tables.items()
+            if table is not None
+        }
+        if "sample" in sides:
+            request.axis_by_samples = functools.partial(axis_by_samples, sides["sample"])
+        X = _read(source, request, storage_options, sides)
+    if messages:
+        X.attrs[WARNINGS] = list(dict.fromkeys([*X.attrs.get(WARNINGS, ()), *messages]))
+    return X
 
 
-def _describe(
-    tables: Mapping[str, Any],
-    storage_options: StorageOptions,
-    dim: str,
-    names: Any,
-    written: pd.Index | None,
-) -> dict[str, xr.Variable]:
-    if tables[dim] is None:
-        return {}
-    table = matched(
-        tables[dim], names, dim, f"{dim}_table", written=written, storage_options=storage_options
+def _side_source(
+    table: Any, dim: str, data: Any, request: TableRequest, storage_options: StorageOptions
+) -> SideSource:
+    are_paths = isinstance(table, _PATHS) and isinstance(data, _PATHS)
+    side = SideSource(
+        table,
+        f"{dim}_table",
+        storage_options,
+        encoding=request.options.encoding,
+        is_data_file=are_paths and os.path.abspath(table) == os.path.abspath(data),
+        data_layer=request.layer,
     )
-    return {str(name): xr.Variable(dim, plain(table[name]), {GIVEN: 1}) for name in table}
+    next(side.tables())  # its faults show now, and not once the data have been read
+    return side
+
+
+def _read(
+    source: Any,
+    request: TableRequest,
+    storage_options: StorageOptions,
+    sides: Mapping[str, SideSource],
+) -> xr.DataArray:
+    describe = functools.partial(_describe, sides)
+    if isinstance(source, dict) and not scipy.sparse.issparse(source):  # as the DOK format is
+        matrix = _from_several(source, request, storage_options)
+        return to_labelled(matrix, None, f"the tables {listing(list(source))}", describe)
+    if isinstance(source, _PATHS):
+        file = InputFile(source, storage_options)
+        request = replace(request, origin=file.name)
+        matrix = read_file(file, request)
+    else:
+        request = replace(request, origin=f"the {type(source).__name__}", findings=Findings())
+        matrix = _from_object(source, request)
+
+    is_open = not (request.variables or matrix.variables)
+    if (
+        is_open
+        and request.axis_by_samples
+        and matrix.rows is not None
+        and matrix.columns is not None
+    ):
+        matrix.variables = request.axis_by_samples(as_text(matrix.rows), as_text(matrix.columns))
+    return to_labelled(matrix, request.variables, request.origin, describe)
+
+
+def _from_object(source: Any, request: TableRequest) -> Matrix:
+    if isinstance(source, pd.DataFrame) and request.layer is None and request.options.given:
+        request.options.allow_only(frame_table.OPTIONS, request.origin)
+        return frame_table.from_frame_table(source, request)
+    request.options.allow_only((), request.origin)
+    return read_object(source, request)
 
 
 def _from_several(
-    sources: Mapping[Any, Any], folder: str | None, *rest: Any, **options: Any
+    sources: Mapping[Any, Any], request: TableRequest, storage_options: StorageOptions
 ) -> Matrix:
     if not sources or not all(isinstance(name, str) and name for name in sources):
         raise InputError(
@@ -218,59 +244,21 @@ def _from_several(
             "a name that is text, or pass columns as a DataFrame."
         )
     tables = {}
-    for k, (name, source) in enumerate(sources.items()):
-        own = folder and os.path.join(folder, f"table-{k}")
+    for position, (name, source) in enumerate(sources.items()):
+        folder = request.folder and os.path.join(request.folder, f"table-{position}")
         try:
-            tables[name] = read_with_scratch(source, own, *rest, **options)
+            tables[name] = _read(source, replace(request, folder=folder), storage_options, {})
         except InputError as error:
-            raise InputError(Message(f"In the table {name!r}: ", message_of(error))) from None
+            template = "In the table {name!r}: {message}"
+            raise InputError(compose(template, name=name, message=message_of(error))) from None
     return side_by_side(tables)
 
 
-def _from_source(
-    source: InputFile,
-    layer: str | None,
-    variables: Axis | None,
-    options: TableOptions,
-    folder: str | None,
-) -> Matrix:
-    form, source = detect(source)
-    request = TableRequest(source.name, options, variables, layer, folder)
-    if form in ("parquet", "npy", "json", "qza"):
-        refuse_layer(layer, source.name)
-    if form == "text":
-        return from_text(source, request)
-    options.allow_only(_OPTIONS.get(form, ()), source.name)
-    if form == "xlsx":
-        return from_xlsx(source, request)
-    if form == "matrix-market":
-        return from_matrix_market(source, layer, variables, options.memory)
-    if form == "json":
-        return from_json(source, options.memory)
-    if form == "qza":
-        return from_qza(source, options.memory)
-    if form == "parquet":
-        return from_parquet(source, request)
-    if form == "npy":
-        matrix = Matrix(NpyBlocks(source))
-    elif form == "hdf5":
-        matrix = containers.from_hdf5(source, layer)
-    else:
-        matrix = containers.from_zarr_source(source, layer, zipped=form == "zarr-zip")
-    matrix.source = source.name
-    return matrix
-
-
-def _from_object(source: Any, layer: str | None, origin: str) -> Matrix:
-    if isinstance(source, xr.Dataset):
-        return objects.from_dataset(source, layer)
-    if hasattr(type(source), "store_path"):
-        return containers.from_zarr_node(source, layer)
-    if is_anndata(source):
-        return from_anndata(source, layer)
-    refuse_layer(layer, origin)
-    if isinstance(source, xr.DataArray):
-        return objects.from_data_array(source)
-    if isinstance(source, pd.DataFrame):
-        return objects.from_frame(source)
-    return Matrix(objects.from_array(source))
+def _describe(
+    sides: Mapping[str, SideSource], dim: str, names: Any, written: pd.Index | None
+) -> dict[str, xr.Variable]:
+    """The annotations that the sample table, or the variable table, gives to these names."""
+    if dim not in sides:
+        return {}
+    table = matched(sides[dim], names, dim, sides[dim].option, written=written)
+    return {str(name): xr.Variable(dim, plain(table[name]), {GIVEN: 1}) for name in table}

@@ -14,7 +14,7 @@ import zarr
 import dask_npn as npn
 from dask_npn._io import convert
 from dask_npn._io.arrays import blocks
-from dask_npn._io.tables import collect as table
+from dask_npn._io.tables.values import collect as table
 
 pytestmark = pytest.mark.filterwarnings("error::dask_npn.DataWarning")
 

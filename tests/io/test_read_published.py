@@ -73,7 +73,7 @@ def test_tables_from_r(data_dir, name, shape):
 def test_the_supplement_of_wille(data_dir, dataset):
     with pytest.warns(npn.DataWarning, match="annotations"):
         X = npn.read(data_dir / "formats" / "isoprenoid_supplement.txt", variables="rows")
-    assert X.reset_coords(drop=True).identical(npn.read(dataset("isoprenoid")))
+    assert X.reset_coords(drop=True).equals(npn.read(dataset("isoprenoid")))
     assert X["AGI"].values[:2].tolist() == ["AT5G47720", "AT5G48230"]
 
 

@@ -1,16 +1,16 @@
 """A path or URL to read from, and how to open it anywhere."""
 
-import bz2
 import contextlib
 import copy
 import difflib
-import gzip
-import lzma
 import os
+import posixpath
 import re
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from typing import IO, Any
+
+from fsspec.compression import compr
 
 from dask_npn._errors import ResourceError, StoreError
 from dask_npn._io.limits import check_fits
@@ -27,22 +27,36 @@ from dask_npn._storage.locations import (
 
 ZARR_ROOTS = ("zarr.json", ".zgroup", ".zarray")
 ZIP = b"PK\x03\x04"
-_DECOMPRESSORS: dict[tuple[bytes, ...], Any] = {
-    (b"\x1f\x8b",): gzip.open,
-    tuple(b"BZh%d1AY" % level for level in range(1, 10)): bz2.open,
-    (b"\xfd7zXZ",): lzma.open,
+# fsspec's names of compressions, by a file's first bytes, because extensions lie.
+_COMPRESSIONS = {
+    (b"\x1f\x8b",): "gzip",
+    tuple(b"BZh%d1AY" % level for level in range(1, 10)): "bz2",
+    (b"\xfd7zXZ",): "xz",
 }
-# What the file systems call the facts that change when a file is written.
-_VERSION_KEYS = ("size", "mtime", "updated", "LastModified", "modify", "created", "ETag")
+# What the file systems call the facts that change when a file is written. Pickles hold the facts
+# in this order, so a new key goes at the end.
+_VERSION_KEYS = (
+    "size",
+    "mtime",
+    "updated",
+    "LastModified",
+    "modify",
+    "created",
+    "ETag",
+    "etag",
+    "last_modified",
+)
 
 
 def members(archive: zipfile.ZipFile) -> list[str]:
-    return [n for n in archive.namelist() if not n.endswith("/") and not n.startswith("__MACOSX")]
+    """The files of an archive, without those that macOS adds."""
+    names = archive.namelist()
+    return [name for name in names if not name.endswith("/") and not name.startswith("__MACOSX")]
 
 
 def zarr_root(names: list[str]) -> str | None:
     """The folder of an archive that holds a Zarr store, if there is exactly one outermost."""
-    folders = {n.rpartition("/")[0] for n in names if n.rpartition("/")[2] in ZARR_ROOTS}
+    folders = {folder for folder, name in map(posixpath.split, names) if name in ZARR_ROOTS}
     root = min(folders, key=len, default=None)
     if root and not all(f"{folder}/".startswith(f"{root}/") for folder in folders):
         return None
@@ -54,11 +68,12 @@ class InputFile:
 
     def __init__(self, location: Location, storage_options: StorageOptions = None) -> None:
         fs, path = filesystem(location, storage_options)
-        self.local, self.web = is_local(fs), is_web(fs)
+        self.local = is_local(fs)
+        self.web = is_web(fs)
         self.url = path if self.local else os.fspath(location)
         self.options = None if self.local else dict(storage_options or {})
         self.name = path if self.local else redact(self.url)
-        self._pinned: tuple[InputFile, object] | None = None
+        self._pinned: tuple[InputFile, Sequence[object]] | None = None  # see `pin`
 
     def __repr__(self) -> str:
         return f"InputFile({self.name!r})"
@@ -67,13 +82,13 @@ class InputFile:
         return InputFile(f"{self.url.rstrip('/')}/{name}", self.options)
 
     def folder_and_name(self) -> tuple["InputFile", str]:
-        folder, name = os.path.split(self.url) if self.local else self.url.rpartition("/")[::2]
+        folder, name = (os.path if self.local else posixpath).split(self.url)
         return InputFile(folder, self.options), name
 
     @contextlib.contextmanager
     def reading(self) -> Iterator[None]:
         """Name the source in whatever a decoder or a storage client raises."""
-        passing = None
+        passing = None  # these say nothing of the source
         with storage_errors("read", self.name):
             try:
                 yield
@@ -99,7 +114,8 @@ class InputFile:
         """The first of these files that this folder has. Unless `listed`, each is asked for."""
         if not self.local and "?" in self.url:
             return None
-        if listed and (present := self.listing()) is not None:
+        present = self.listing() if listed else None
+        if present is not None:
             return next((self / name for name in names if name in present), None)
         with self.reading():
             fs, path = filesystem(self.url, self.options)
@@ -118,7 +134,8 @@ class InputFile:
         if self.local:
             folder, name = os.path.split(self.url)
             with contextlib.suppress(OSError):
-                if close := difflib.get_close_matches(name, os.listdir(folder), 1, 0.7):
+                close = difflib.get_close_matches(name, os.listdir(folder), n=1, cutoff=0.7)
+                if close:
                     advice = f"Did you mean {close[0]!r}?"
         return FileNotFoundError(f"There is no file or store {self.name}. {advice}")
 
@@ -136,7 +153,7 @@ class InputFile:
         """Writing an array anew rewrites its metadata, which adding another array does not."""
         self.pin((self / key).first_of(ZARR_ROOTS, listed=False))
 
-    def _version(self) -> object:
+    def _version(self) -> Sequence[object]:
         if self.local:
             status = os.stat(self.url)
             return status.st_size, status.st_mtime_ns
@@ -144,7 +161,8 @@ class InputFile:
         fs.invalidate_cache(path)
         info = fs.info(path)
         # Web servers may make up a tag or a date for each request.
-        return [str(info.get(key)) for key in _VERSION_KEYS[: 1 if self.web else None]]
+        keys = ("size",) if self.web else _VERSION_KEYS
+        return [str(info.get(key)) for key in keys]
 
     @contextlib.contextmanager
     def _unchanged(self) -> Iterator[None]:
@@ -159,7 +177,10 @@ class InputFile:
             self._check_version()
 
     def _check_version(self) -> None:
-        if self._pinned and self._pinned[0]._version() != self._pinned[1]:
+        if self._pinned is None:
+            return
+        witness, version = self._pinned
+        if witness._version()[: len(version)] != version:
             raise StoreError(f"{self.name} changed after it was opened. Read it again.") from None
 
     @contextlib.contextmanager
@@ -171,23 +192,22 @@ class InputFile:
 
     def stream(self) -> contextlib.AbstractContextManager[IO[bytes]]:
         """The file's bytes from start to end, which any web server can supply."""
-        return self.open(**({"block_size": 0} if self.url.startswith("http") else {}))
+        return self.open(block_size=0) if self.url.startswith("http") else self.open()
 
     @contextlib.contextmanager
     def decompressed(self) -> Iterator[tuple[IO[bytes], Callable[[], float]]]:
         """The unpacked bytes, and a function that tells the share read so far, or 0 if unknown."""
         with self.stream() as handle:
             magic = handle.read(8)
-        if magic.startswith(ZIP):
-            with self.open() as handle, zipfile.ZipFile(handle) as archive:
-                entry = archive.getinfo(members(archive)[0])
-                member = archive.open(entry)
-                yield member, lambda: member.tell() / entry.file_size
-            return
-        unpack = next((f for m, f in _DECOMPRESSORS.items() if magic.startswith(m)), None)
-        with self.stream() as handle:
+        is_zip = magic.startswith(ZIP)
+        with self.open() if is_zip else self.stream() as handle:
+            if is_zip:
+                unpacked = compr["zip"](handle, "rb", filename=members(zipfile.ZipFile(handle))[0])
+            else:
+                found = (name for starts, name in _COMPRESSIONS.items() if magic.startswith(starts))
+                unpacked = compr[next(found, None)](handle, mode="rb")
             size = os.path.getsize(self.url) if self.local else getattr(handle, "size", None)
-            yield unpack(handle) if unpack else handle, lambda: handle.tell() / size if size else 0
+            yield unpacked, lambda: handle.tell() / size if size else 0
 
     def contents(self, growth: int, memory: int | None = None) -> bytes:
         """All unpacked bytes, if there is memory for them to grow by this factor when parsed."""

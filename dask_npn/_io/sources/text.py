@@ -37,6 +37,20 @@ def wide_encoding(start: bytes) -> str | None:
     return match.encoding
 
 
+def needs_encoding(raw: bytes, encoding: str) -> bool:
+    """Whether a file is no UTF-8, and is valid in this other encoding of 8-bit units."""
+    is_wide = "\n".encode(encoding).count(0) > 0
+    return not is_wide and not _is_valid(raw, "utf-8") and _is_valid(raw, encoding)
+
+
+def _is_valid(raw: bytes, encoding: str) -> bool:
+    try:
+        raw.decode(encoding)
+    except UnicodeError:
+        return False
+    return True
+
+
 def open_text(handle: IO[bytes], encoding: str | None = None) -> IO[str]:
     """A stream of text whose lines end in LF. A stated encoding is strict."""
     if encoding is None:

@@ -14,6 +14,7 @@ COUNTER_ROWS = frozenset(
         *("N_unmapped", "N_multimapping", "N_noFeature", "N_ambiguous"),
     ]
 )
+_LONGEST = 300  # characters of a heading that are searched
 _TOTAL = re.compile(r"(grand )?totals?:?|sum|mean|average", re.IGNORECASE)
 _STATISTIC = re.compile(r"median|sd|std?dev|lod|missingdatafreq|unmapped|unintegrated|ungrouped")
 
@@ -54,6 +55,51 @@ _SINCE = re.compile(
 )
 _IDENTIFIER = re.compile(r"(?i:(.*[\W_])?id)|.*[a-z]I[dD]|(?i:(record|case|person|user|subj)id)")
 _ROW_NUMBER = re.compile(r"X(\.\d)?|\.\.\.\d|Unnamed: \d+|#|(?i:n[or]\.?|number)")
+_ONLY_ABOUT_SAMPLES = re.compile(
+    r"age(years?)?|sex|gender|batch|treatment|diagnosis|condition|timepoint|visit|bmi"
+)
+
+# Words anywhere in a heading.
+_P_VALUE = r"(adj.?)?[pq].?val(ue)?s?|p.?adj(ust(ed)?)?|fdr"
+_EFFECT = (
+    r"log\d*.?fc|(log\d*.?)?(fold.?change|ratio)|lfc.?se|base.?mean|ave.?expr|log.?cpm|stat(istic)?"
+)
+_OTHER_BY_PRODUCTS = r"status|flag|position|rsd|std?.?(dev|err(or)?)"
+_TEST_LETTERS = frozenset(["t", "b", "f", "z", "lr", "se", "df", "fc"])
+
+
+def whole_word(pattern: str) -> re.Pattern[str]:
+    """Finds the pattern in a heading, in any case, where no letter touches it."""
+    return re.compile(rf"(?<![a-z])(?:{pattern})(?![a-z])", re.IGNORECASE)
+
+
+_P_VALUE_WORD = whole_word(_P_VALUE)
+_TEST_WORD = whole_word(f"{_P_VALUE}|{_EFFECT}")
+_DERIVED_WORD = whole_word(f"{_P_VALUE}|{_EFFECT}|{_OTHER_BY_PRODUCTS}")
+
+
+def form_of(name: str) -> str:
+    """What the names of a series, such as "OTU7" and "OTU12", have in common."""
+    return re.sub(r"\d+", "0", name)
+
+
+def is_p_value(heading: str) -> bool:
+    return bool(_P_VALUE_WORD.search(heading[:_LONGEST]))
+
+
+def is_test_result(heading: str) -> bool:
+    """Whether a heading such as "logFC" or "t" names the result of a statistical test."""
+    return heading.lower() in _TEST_LETTERS or bool(_TEST_WORD.search(heading[:_LONGEST]))
+
+
+def is_derived(heading: str) -> bool:
+    """Whether a heading such as "Ratio 2h" names something that was worked out from samples."""
+    return bool(_DERIVED_WORD.search(heading[:_LONGEST]))
+
+
+def describes_only_samples(heading: str) -> bool:
+    """Whether a heading such as "sex" could not describe a gene or a metabolite."""
+    return bool(_ONLY_ABOUT_SAMPLES.fullmatch(letters(heading)))
 
 
 def is_total(name: str) -> bool:

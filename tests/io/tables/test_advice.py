@@ -305,8 +305,8 @@ def test_doubtful_columns_stay_data_until_told(load):
     with pytest.warns(npn.DataWarning, match="'age'"):
         X = load(content)
     assert X.indexes["variable"].tolist() == ["age", *GENES]
-    assert load(content, values="*").identical(X)
-    assert load(content, annotations=[]).identical(X)
+    assert load(content, values="*").equals(X)
+    assert load(content, annotations=[]).equals(X)
 
 
 def test_counters_stay_out_whatever_else_is_listed(load):

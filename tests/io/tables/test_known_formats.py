@@ -106,8 +106,8 @@ def test_metaphlan(load, version):
         X = load(content)
     check(X, [[100, 70, 30], [100, 0, 100]], ["r", "s"], [row[0] for row in CLADES])
     assert X["taxon"].values.tolist() == ["k__A", "p__B", "p__C"]
-    assert load(content, layer="all").identical(X)
-    assert load(content, layer="phylum").identical(X[:, 1:])
+    assert load(content, layer="all").equals(X)
+    assert load(content, layer="phylum").equals(X[:, 1:])
     with pytest.raises(npn.InputError, match="no rank 'species'"):
         load(content, layer="species")
 

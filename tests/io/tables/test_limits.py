@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import dask_npn as npn
-from dask_npn._io.formats.tabular import text
 from dask_npn._io.read import read_with_scratch
-from dask_npn._io.tables import collect, limits
+from dask_npn._io.tables import limits
+from dask_npn._io.tables.values import collect
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -24,10 +24,10 @@ def peak():
 
 
 def test_lines_and_columns(load, monkeypatch):
-    monkeypatch.setattr(text, "MAX_COLUMNS", 3)
+    monkeypatch.setattr(limits, "MAX_COLUMNS", 3)
     with pytest.raises(npn.InputError, match="limit of 3 columns"):
         load("a,b,c,d\n1,2,3,4\n")
-    monkeypatch.setattr(text, "MAX_LINE", 5)
+    monkeypatch.setattr(limits, "MAX_LINE", 5)
     with pytest.raises(npn.InputError, match="limit of 5 characters"):
         load("a,b,c,d\n1,2,3,4\n")
 
@@ -90,7 +90,7 @@ def test_a_table_larger_than_a_jobs_memory_goes_through_a_file(tmp_path, monkeyp
 
 
 def test_annotations_that_are_too_large_are_dropped_and_the_table_is_read(load, monkeypatch):
-    content = "id,note,a\n" + "".join(f"r{k},{'x' * 20_000},{k % 3}\n" for k in range(40))
+    content = "sample,note,a\n" + "".join(f"r{k},{'x' * 20_000},{k % 3}\n" for k in range(40))
     assert len(load(content, annotations=["note"])["note"].values[0]) == 10_000
     monkeypatch.setattr(collect, "_BAND_BYTES", 1000)
     monkeypatch.setattr(limits, "MAX_TEXT", 100_000)
@@ -103,7 +103,7 @@ def test_annotations_that_are_too_large_are_dropped_and_the_table_is_read(load, 
 @pytest.mark.parametrize("row", ["r,{}x,1,2\n", "r,x,{}1,2\n"])
 def test_huge_cells_outside_the_names(load, monkeypatch, row):
     monkeypatch.setattr(limits, "MAX_TEXT", 2**21)
-    start, huge = "id,note,a,b\n" + "r,x,1,2\n" * 400, row.format("0" * 2**19)
+    start, huge = "sample,note,a,b\n" + "r,x,1,2\n" * 400, row.format("0" * 2**19)
     assert load(start + huge * 3, annotations=["note"]).shape == (403, 2)
     with pytest.raises(npn.InputError, match=r"By row 405.*limit"):
         load(start + huge * 9, annotations=["note"])

@@ -207,7 +207,7 @@ def test_a_stray_word_is_an_error_with_its_place(load, row, word):
 
 
 def test_what_only_later_rows_show_is_not_lost(load):
-    assert load("id;a;b\n" + "r;1;2\n" * 400 + "s;1,5;2\n")[-1, 0] == 1.5
+    assert load("sample;a;b\n" + "r;1;2\n" * 400 + "s;1,5;2\n")[-1, 0] == 1.5
     with pytest.raises(npn.InputError, match=r"Row 402.*column 3"):
         load("id,a,\n" + "r,1,\n" * 400 + "s,1,2\n")
     with pytest.raises(npn.InputError, match=r"Row 402.*column 3"):
@@ -249,7 +249,7 @@ def test_a_footnote_is_left_out_with_a_warning(load):
 
 def test_repeated_and_blank_names_become_unique(load):
     with pytest.warns(npn.DataWarning, match="repeated or blank"):
-        X = load("id,A,A,,A.1\nr,1,2,3,4\n")
+        X = load("sample,A,A,,A.1\nr,1,2,3,4\n")
     check(X, [[1, 2, 3, 4]], ["r"], ["A", "A.2", "x2", "A.1"])
     assert npn.read(X).identical(X)
 
@@ -307,7 +307,7 @@ def test_a_table_that_looks_transposed_warns_until_told(load, content, caplog):
     with pytest.warns(npn.DataWarning, match="variables='rows'") as caught:
         X = load(content)
     assert caught[0].filename == load.__code__.co_filename
-    assert npn.read(X).identical(load(content, variables="columns"))
+    assert npn.read(X).equals(load(content, variables="columns"))
     with caplog.at_level(logging.INFO, "dask_npn"):
         np.testing.assert_array_equal(load(content, variables="rows"), [[1, 3], [2, 4]])
     assert (

@@ -3,25 +3,23 @@
 import re
 from collections.abc import Iterator
 
-from dask_npn._errors import InputError
-from dask_npn._io.tables.header import Line, Row, is_comment, trimmed
-from dask_npn._io.tables.layout import (
-    Notes,
+from dask_npn._io.formats.layers import refuse_layer
+from dask_npn._io.tables.cells.rows import Line, Row, is_comment, trimmed
+from dask_npn._io.tables.layout.stated import (
     TableLayout,
+    TextAnnotations,
     by_key,
     no_data,
-    refuse_layer,
     stated_layout,
+    until_mark,
 )
-from dask_npn._io.tables.limits import (
-    IdleRows,
-    check_head,
-)
+from dask_npn._io.tables.limits import IdleRows, check_head, row_bytes
 from dask_npn._io.tables.options import TableRequest
 
-_BEGIN, _END = "!series_matrix_table_begin", "!series_matrix_table_end"
+_BEGIN = "!series_matrix_table_begin"
+_END = "!series_matrix_table_end"
 _FIELD = re.compile(r'[ "]*!(Series_|Sample_|series_matrix_)')
-_CHARACTERISTICS = re.compile(r"characteristics_ch(\d+)")
+_CHARACTERISTICS = re.compile(r"characteristics_ch(?P<channel>\d+)")
 
 
 def starts(line: str) -> bool:
@@ -30,80 +28,85 @@ def starts(line: str) -> bool:
 
 def mend_lines(lines: Iterator[Line], origin: str) -> Iterator[Line]:
     """Join each field's lines: submitters leave carriage returns inside its quotes."""
-    parts: list[str] = []
-    first = quotes = 0
     idle = IdleRows(origin)
+    parts: list[str] = []  # of the present field
+    first_number = 0
+    n_quotes = 0
     for number, line in lines:
-        unfinished = quotes % 2 or (quotes and not parts[-1].rstrip(",;\t ").endswith('"'))
-        if parts and (starts(line) or not unfinished):
-            yield first, " ".join(parts)
-            parts, quotes = [], 0
+        is_closed = n_quotes % 2 == 0 and (not n_quotes or parts[-1].rstrip(",;\t ").endswith('"'))
+        if parts and (is_closed or starts(line)):
+            yield first_number, " ".join(parts)
+            parts = []
+            n_quotes = 0
         if not parts and line.strip() and (_BEGIN in line[:40] or not starts(line)):
             yield number, line
             break
         idle.add(len(line) * (4 if parts else 1))  # a field is held several times as it is joined
-        first, quotes = first if parts else number, quotes + line.count('"')
+        if not parts:
+            first_number = number
+        n_quotes += line.count('"')
         parts.append(line)
     else:
-        yield first, " ".join(parts)
+        yield first_number, " ".join(parts)
     yield from lines
 
 
 def recognizes(head: list[Row]) -> bool:
     # With many samples, the fields alone can fill the head.
-    unending = starts(head[0][1][0]) and all(is_comment(row[0]) for _, row in head)
-    return unending or any(row[0].strip() == _BEGIN for _, row in head)
+    has_only_fields = starts(head[0][1][0]) and all(is_comment(row[0]) for _, row in head)
+    return has_only_fields or any(row[0].strip() == _BEGIN for _, row in head)
 
 
-def _fields(rows: Iterator[Row], request: TableRequest) -> list[tuple[str, list[str]]]:
+def layout(rows: Iterator[Row], request: TableRequest) -> TableLayout:
+    refuse_layer(request.layer, request.origin)
+    fields = _sample_fields(rows, request)
+    body = until_mark(_END, rows, request)
+    _, header = next(body, (0, []))
+    headings = trimmed(header)
+    table = stated_layout(headings, body, request)
+    if not table.grid.head:
+        advice = "GEO keeps the values of such a series in its supplementary files: read those."
+        raise no_data(request.origin, advice)
+    table.annotation_rows = _annotations(fields, headings[1:])
+    return table
+
+
+def _sample_fields(rows: Iterator[Row], request: TableRequest) -> TextAnnotations:
     """The fields of the samples, without those that are the same for all, such as protocols."""
-    fields, size, idle = [], 0, IdleRows(request.origin)
+    idle = IdleRows(request.origin)
+    fields: TextAnnotations = []
+    size = 0
     for _, row in rows:
-        if (key := row[0].strip()) == _BEGIN:
+        if row[0].strip() == _BEGIN:
             break
         idle.add(sum(map(len, row)))
-        key = key.removeprefix("!Sample_")
-        if not is_comment(key) and (len({*trimmed(row[1:])}) > 1 or _CHARACTERISTICS.match(key)):
+        key = row[0].strip().removeprefix("!Sample_")
+        if not is_comment(key) and (len(set(trimmed(row[1:]))) > 1 or _CHARACTERISTICS.match(key)):
             fields.append((key, row[1:]))
-            check_head(size := size + sum(map(len, row)) + 64 * len(row), request)
+            size += row_bytes(row)
+            check_head(size, request)
     return fields
 
 
-def _annotations(fields: list[tuple[str, list[str]]], samples: list[str]) -> Notes:
+def _annotations(fields: TextAnnotations, samples: list[str]) -> TextAnnotations:
     """A characteristic "tissue: iris" goes by its key, since GEO does not keep keys in line."""
     accessions = trimmed(dict(fields).get("geo_accession", samples))
     records: dict[str, dict[str, str]] = {accession: {} for accession in accessions}
     for field, cells in fields:
-        channel = _CHARACTERISTICS.fullmatch(field)
         if field == "geo_accession" or len(trimmed(cells)) > len(accessions):
             continue
         for accession, cell in zip(accessions, cells, strict=False):
-            key, value, record = field, cell.strip(), records[accession]
-            if channel and ": " in cell:
-                key, _, value = (part.strip() for part in cell.partition(": "))
-                key += "" if channel[1] == "1" else f"_ch{channel[1]}"
+            key, value = _key_and_value(field, cell)
+            record = records[accession]
             if value:
                 record[key] = f"{record[key]}; {value}" if key in record else value
     return by_key(records.get(sample, {}).items() for sample in ["", *samples])
 
 
-def layout(rows: Iterator[Row], request: TableRequest) -> TableLayout:
-    refuse_layer(request)
-
-    def table() -> Iterator[Row]:
-        for row in rows:
-            if row[1][0].strip() == _END:
-                return
-            yield row
-        raise InputError(
-            f"{request.origin} is cut short: its table has no end mark. Download it again."
-        )
-
-    fields, body = _fields(rows, request), table()
-    headings = trimmed(next(body, (0, []))[1])
-    found = stated_layout(headings, 1, body, request)
-    if not found.grid.head:
-        advice = "GEO keeps the values of such a series in its supplementary files: read those."
-        raise no_data(request.origin, advice)
-    found.annotation_rows = _annotations(fields, headings[1:])
-    return found
+def _key_and_value(field: str, cell: str) -> tuple[str, str]:
+    characteristics = _CHARACTERISTICS.fullmatch(field)
+    if not characteristics or ": " not in cell:
+        return field, cell.strip()
+    key, _, value = cell.partition(": ")
+    channel = characteristics["channel"]
+    return key.strip() + ("" if channel == "1" else f"_ch{channel}"), value.strip()

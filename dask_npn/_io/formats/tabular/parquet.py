@@ -2,32 +2,39 @@
 
 import functools
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from dask_npn._errors import InputError
 from dask_npn._io.formats.tabular.parquet_rows import leave_out_rows
-from dask_npn._io.formats.tabular.parquet_table import ParquetBlocks, ParquetTable
+from dask_npn._io.formats.tabular.parquet_table import ParquetTable
 from dask_npn._io.matrix import Matrix
 from dask_npn._io.sources.input_file import InputFile
-from dask_npn._io.tables.annotation_types import as_frame
-from dask_npn._io.tables.cells import (
-    NUMBER,
-    Cells,
-    warn_of_rounding,
-)
-from dask_npn._io.tables.column_roles import ColumnRoles, assign_roles
-from dask_npn._io.tables.guesses import Guesses
-from dask_npn._io.tables.header import HEAD_ROWS
+from dask_npn._io.tables.advice import Trial, read_with_advice
+from dask_npn._io.tables.cells.annotations import as_frame
+from dask_npn._io.tables.cells.numbers import NUMBER, Cells, note_rounding
+from dask_npn._io.tables.cells.rows import HEAD_ROWS
+from dask_npn._io.tables.checks.review import review
+from dask_npn._io.tables.doubts import Doubt, DoubtError
+from dask_npn._io.tables.layout.column_roles import ColumnRoles, assign_roles
+from dask_npn._io.tables.layout.left_out import LeftOut
+from dask_npn._io.tables.layout.preview import Preview, no_column
 from dask_npn._io.tables.options import TableRequest
-from dask_npn._io.tables.pivot import check_size, pivot_columns
-from dask_npn._io.tables.preview import Preview, column_name, no_column
+from dask_npn._io.tables.values.pivot import check_size, pivot_columns
 from dask_npn._io.tables.vocabulary import COUNTER_ROWS
-from dask_npn._messages import Message, listing
+from dask_npn._messages import listing
 from dask_npn._optional import require
 
 _UNNAMED_INDEX = re.compile(r"__index_level_\d+__|__null_dask_index__")
+_TEXT_COLUMNS_EXAMINED = 50
+
+
+def from_parquet(source: InputFile, request: TableRequest) -> Matrix:
+    # Damage may show only once a name or a cell is decoded, after its file is closed.
+    with source.reading():
+        reader = _Reader(source)
+        return read_with_advice(reader.read, reader.read_excerpt, request)
 
 
 def _is_numeric(kind: Any) -> bool:
@@ -36,71 +43,107 @@ def _is_numeric(kind: Any) -> bool:
     return any(test(kind) for test in tests)
 
 
-def _roles(
-    table: ParquetTable, headings: list[str], index: list[int], guesses: Guesses
-) -> ColumnRoles:
-    origin, names = guesses.request.origin, table.names
-    numeric = np.fromiter(map(functools.cache(_is_numeric), table.kinds), bool, len(names))
-    head = functools.cache(lambda k: table.texts(int(k), HEAD_ROWS))
-    # A stray word turns a whole column of numbers into text, which is then no annotation.
-    numbers, words, cells = numeric.astype(int), (~numeric).astype(int), Cells()
-    for position in np.flatnonzero(~numeric)[:50].tolist():
-        found = cells.kinds(head(position))
-        numbers[position] = position > 0 and 2 * found.count(NUMBER) > len(found)
-    preview = Preview(headings, numbers, words, head, index)
-    roles = assign_roles(preview, guesses)
-    if wrong := [k for k in roles.data.tolist() if not numeric[k]]:
-        texts = enumerate(table.texts(wrong[0]), 1)
-        stray = next(((at, t) for at, t in texts if t and cells.kind(t) != NUMBER), None)
-        where = f" (row {stray[0]:,} holds {listing([stray[1]])})" if stray else ""
-        columns = [names[k] for k in wrong]
-        start = f"These columns of {origin} are not numeric: {listing(columns)}{where}. "
-        advice = guesses.advice(columns)
-        raise InputError(Message(start, "Save them as numbers, or pass ", advice, "."))
-    return roles
+class _Reader:
+    def __init__(self, source: InputFile) -> None:
+        self.source = source
+        self.table = ParquetTable(source)
+        names = self.table.names
+        self.headings = ["" if _UNNAMED_INDEX.fullmatch(name) else name for name in names]
+        self.is_numeric = np.fromiter(map(functools.cache(_is_numeric), self.table.kinds), bool)
+        self.texts = functools.cache(self.table.texts)
+        # pandas describes its index: each level is the name of a column, or else a range.
+        self.index_levels = (self.table.schema.pandas_metadata or {}).get("index_columns", [])
+        self.index = [names.index(level) for level in self.index_levels if level in names]
 
+    def read(self, request: TableRequest) -> Matrix:
+        if request.options.long:
+            check_size(self.table.height, 0, 0, request)
+            return pivot_columns(self.headings, self.table.column, request)
+        return self._read_wide(request)
 
-def from_parquet(source: InputFile, request: TableRequest) -> Matrix:
-    # Damage may show only once a name or a cell is decoded, after its file is closed.
-    with source.reading():
-        return _from_table(source, request)
+    def read_excerpt(self, request: TableRequest) -> Trial:
+        if not request.options.long:
+            return Trial(self._read_wide(replace(request, partial=True)))
+        column = functools.partial(self.table.column, height=HEAD_ROWS)
+        matrix = pivot_columns(self.headings, column, request)
+        return Trial(matrix, max(0, self.table.height - HEAD_ROWS))
 
+    def _read_wide(self, request: TableRequest) -> Matrix:
+        preview = self._preview()
+        left_out = LeftOut(request)
+        roles = assign_roles(preview, left_out)
+        review(preview, roles, left_out)
+        self._check_numeric(roles, left_out)
 
-def _from_table(source: InputFile, request: TableRequest) -> Matrix:
-    table, options = ParquetTable(source), request.options
-    names, kinds = table.names, table.kinds
-    headings = ["" if _UNNAMED_INDEX.fullmatch(name) else name for name in names]
-    if options.long:
-        check_size(table.height, (0, 0), request)
-        return pivot_columns(headings, table.column, request)
-    written = table.schema.pandas_metadata or {}
-    levels = written.get("index_columns", [])
-    index = [names.index(level) for level in levels if isinstance(level, str) and level in names]
-    guesses = Guesses(request)
-    roles = _roles(table, headings, index, guesses)
-    data = roles.data.tolist()
-    single = all(kinds[k] == require("pyarrow").float32() for k in data)
-    dtype = np.dtype(np.float32 if single else np.float64)
-    values = ParquetBlocks(table.parts, table.starts[roles.data], dtype)
-    matrix = Matrix(values, None, roles.names, source=source.name)
-    notes = [(column_name(headings, k), table.column(k)) for k in roles.annotations]
-    matrix.row_annotations = as_frame(notes)
-    if roles.label is not None:
-        joined = index if roles.label in index and options.row_names is None else [roles.label]
-        matrix.rows = list(map("_".join, zip(*map(table.texts, joined), strict=True)))
-        matrix.corner = headings[roles.label]
-    elif len(table.parts) == 1 and len(levels) == 1 and isinstance(levels[0], dict):
+        data = roles.data.tolist()
+        matrix = Matrix(
+            self.table.blocks(data),
+            rows=self._row_names(roles, request),
+            columns=roles.names,
+            variables=roles.variables or "columns",  # any doubt about that has been raised
+            source=self.source.name,
+        )
+        if not request.partial:
+            annotations = [(preview.name(k), self.table.column(k)) for k in roles.annotations]
+            matrix.row_annotations = as_frame(annotations)
+            note_rounding(self.table.rounded_integers(data), request)
+
+        columns = {*self.table.names, *map(preview.name, range(preview.width))}
+        listed_rows = set(request.options.annotations or ()) - columns
+        unknown = listed_rows - COUNTER_ROWS - set(matrix.rows or ())
+        if unknown:
+            raise no_column(min(unknown), self.table.names, "annotations", request.origin)
+        if matrix.rows and request.options.annotations != ():
+            leave_out_rows(matrix, listed_rows, left_out, in_rows=roles.in_rows)
+        left_out.report()
+        return matrix
+
+    def _preview(self) -> Preview:
+        """A column counts as one cell, of the kind that its type says."""
+
+        def first_cells(position: int) -> list[str]:
+            return self.texts(int(position), HEAD_ROWS)
+
+        numbers = self.is_numeric.astype(int)
+        words = 1 - numbers
+        # A stray word turns a whole column of numbers into text, which is then no annotation.
+        for position in np.flatnonzero(words)[:_TEXT_COLUMNS_EXAMINED].tolist():
+            kinds = Cells().kinds(first_cells(position))
+            numbers[position] = position > 0 and 2 * kinds.count(NUMBER) > len(kinds)
+        return Preview(self.headings, numbers, words, first_cells, self._first_values, self.index)
+
+    def _first_values(self, positions: list[int]) -> np.ndarray:
+        height = min(HEAD_ROWS, self.table.height)
+        values = np.full((height, len(positions)), np.nan)
+        numeric = [position for position in positions if self.is_numeric[position]]
+        if numeric:
+            values[:, self.is_numeric[positions]] = self.table.first_values(numeric, height)
+        return values
+
+    def _check_numeric(self, roles: ColumnRoles, left_out: LeftOut) -> None:
+        wrong = roles.data[~self.is_numeric[roles.data]].tolist()
+        if not wrong:
+            return
+        kind = Cells().kind
+        texts = enumerate(self.texts(wrong[0]), 1)
+        strays = (f"row {k:,} holds {listing([t])}" for k, t in texts if t and kind(t) != NUMBER)
+        example = next(strays, "they are saved as text")
+        names = [self.table.names[k] for k in wrong]
+        problem = (
+            f"These columns of {self.source.name} are not numeric: {listing(names)} ({example})."
+        )
+        remedy = "If they are data, save them as numbers."
+        raise DoubtError(Doubt(problem, left_out.proposal(names), remedy))
+
+    def _row_names(self, roles: ColumnRoles, request: TableRequest) -> list[str] | None:
+        is_guessed = request.options.row_names is None
+        if roles.label is not None:
+            levels = self.index if is_guessed and roles.label in self.index else [roles.label]
+            return list(map("_".join, zip(*map(self.texts, levels), strict=True)))
         # pandas stores evenly spaced whole numbers as a range, and not as a column.
-        span = range(levels[0]["start"], levels[0]["stop"], levels[0]["step"])
-        if len(span) == values.shape[0] != span.stop and options.row_names is None:
-            matrix.rows = list(map(str, span))
-    columns = {*names, *(column_name(headings, k) for k in range(len(names)))}
-    listed = {*(options.annotations or ())} - columns
-    for name in sorted(listed - COUNTER_ROWS - {*(matrix.rows or ())}):
-        raise no_column(name, names, "annotations", request.origin)
-    if matrix.rows and options.annotations != ():
-        leave_out_rows(matrix, listed, guesses, in_rows=roles.in_rows)
-    guesses.report()
-    if rounded := table.rounded_integers(data):
-        warn_of_rounding(rounded, source.name)
-    return matrix
+        ranges = [level for level in self.index_levels if isinstance(level, dict)]
+        if is_guessed and len(self.table.parts) == len(self.index_levels) == len(ranges) == 1:
+            numbers = range(ranges[0]["start"], ranges[0]["stop"], ranges[0]["step"])
+            if len(numbers) == self.table.height != numbers.stop:
+                return list(map(str, numbers))
+        return None

@@ -1,7 +1,6 @@
 """Text files and workbooks that look like plain tables, and would be misread as such."""
 
 import contextlib
-import dataclasses
 import re
 import shlex
 import zipfile
@@ -110,10 +109,7 @@ def guarding(probe: Probe, request: TableRequest) -> Iterator[None]:
 
 
 def _has_options(request: TableRequest) -> bool:
-    stated = dataclasses.asdict(request.options)
-    del stated["memory"]
-    stated["layer"] = request.layer
-    return any(value is not None for value in stated.values())
+    return bool(request.options.given) or request.layer is not None
 
 
 def _text_start(probe: Probe) -> str:

@@ -1,0 +1,1 @@
+"""What may be wrong with a layout. No check changes what is read."""

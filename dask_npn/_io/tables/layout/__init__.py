@@ -1,0 +1,1 @@
+"""Where the header, the names and the data of a table are."""
