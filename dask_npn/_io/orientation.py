@@ -16,13 +16,15 @@ _VARIABLE_HEADING = re.compile(
     r"(ensembl|entrez|hgnc|hugo|mgi|ncbi|majority|official|pg)?"
     r"(gene|probe|probeset|transcript|protein|proteingroup|peptide|metabolite|compound|lipid|otu"
     r"|asv|taxon|taxa|feature|variable|symbol|mirna|cpg|locus|locustag|orf|uniprot|ensembl|entrez"
-    r"|refseq|agi|idref|targetid|trackingid|clade|genefamily|hybridizationref|snp|variant|pathway"
-    r"|biochemical)s?(id|name|symbol|stableid|accession)?s?"
+    r"|refseq|agi|idref|targetid|trackingid|clade|genefamily|hybridizationref)"
+    r"s?(id|name|symbol|stableid|accession)?s?"
 )
 _SAMPLE_HEADING = re.compile(
     r"(sample|cell|barcode|patient|subject|individual|donor|observation|obs)s?(id|name|barcode)?s?"
-    r"|iid"
 )
+# These only raise doubts, and choose no column.
+_VARIABLE_HINT = re.compile(r"(snp|variant|pathway|biochemical|analyte|species|genus)s?(id|name)?")
+_SAMPLE_HINT = re.compile(r"iid|(mouse|animal|participant|specimen)(id|name)?")
 _NEUTRAL_HEADING = re.compile(r"(id|identifier|name|index|row|rowname|rowid)s?|unnamed0")
 _LABEL_ROW = re.compile(r"(label|class|group|condition|factor|phenotype)s?")
 _ONLY_OF_VARIABLES = re.compile(r"(ncbi)?tax(onomy)?id|entrez(gene)?id|(average|row)mz")
@@ -85,6 +87,14 @@ def names_rows(heading: str) -> bool:
     """Whether a heading says that its column identifies the rows, whatever they are."""
     is_neutral = bool(_NEUTRAL_HEADING.fullmatch(letters(heading)))
     return is_neutral or names_variables(heading) or names_samples(heading)
+
+
+def hints_at_variables(heading: str) -> bool:
+    return names_variables(heading) or bool(_VARIABLE_HINT.fullmatch(letters(heading)))
+
+
+def hints_at_samples(heading: str) -> bool:
+    return names_samples(heading) or bool(_SAMPLE_HINT.fullmatch(letters(heading)))
 
 
 def is_lineage(label: str) -> bool:

@@ -83,7 +83,7 @@ def check_axis(glimpse: Glimpse) -> None:
     is_tiny = max(len(glimpse.preview.cells(roles.data[0])), len(roles.data)) < _LEAST_TO_FIT
     if is_tiny or orientation.variable_like(columns) or orientation.sample_like(rows or []):
         return
-    has_sample_corner = orientation.names_samples(glimpse.corner)
+    has_sample_corner = orientation.hints_at_samples(glimpse.corner)
     by_headings = None if has_sample_corner else _headings_suggest_rows(glimpse)
     if by_headings:
         _doubt(glimpse, f"looks transposed: {by_headings}")
@@ -106,6 +106,8 @@ def _edge_headings(glimpse: Glimpse) -> list[str]:
 
 
 def _headings_suggest_rows(glimpse: Glimpse) -> str | None:
+    if orientation.hints_at_variables(glimpse.corner):
+        return f"its row labels are headed {glimpse.corner!r}"
     samples = orientation.sample_like(glimpse.names)
     if samples:
         return f"its column names look like samples ({listing(samples[:3])})"

@@ -13,6 +13,7 @@ from dask_npn._io.tables.layout import measures
 from dask_npn._io.tables.layout.measures import Affix, Measures
 
 _LEAST_ALIKE = 3  # columns
+_OUTER_COLUMNS = 20  # at either end, where annotations are put
 _LEAST_ROWS = 8  # below which a column is sorted or constant by chance
 _LEVEL_GAP = np.log(5)
 _LEVEL_DEVIATIONS = 6  # median absolute deviations
@@ -57,6 +58,11 @@ def _unlike_the_rest(values: np.ndarray) -> np.ndarray:
     return unlike | is_empty
 
 
+def _form(name: str) -> str:
+    """What the names of a series have in common, and also the barcodes of cells."""
+    return vocabulary.form_of(re.sub("[ACGT]{8,}", "A", name))
+
+
 def check_odd_samples(glimpse: Glimpse) -> None:
     """Suspect a column by a word such as "ratio", or by its values and its heading together.
 
@@ -74,13 +80,14 @@ def check_odd_samples(glimpse: Glimpse) -> None:
     if len(ordinary) < _LEAST_ALIKE:
         glimpse.suspect(is_derived)
         return
-    forms = set(map(vocabulary.form_of, ordinary))
+    unlike[_OUTER_COLUMNS:-_OUTER_COLUMNS] = False
+    forms = set(map(_form, ordinary))
     # A word that all ordinary columns share, such as "Peak area", marks the samples.
     shared = set.intersection(*(set(re.findall(r"[^\W\d_]{3,}", name)) for name in ordinary))
 
     def has_ordinary_name(name: str) -> bool:
         is_marked = bool(shared) and all(word in name for word in shared)
-        return is_marked or vocabulary.form_of(name) in forms or orientation.is_run(name)
+        return is_marked or _form(name) in forms or orientation.is_run(name)
 
     glimpse.suspect(is_derived | (unlike & ~np.array(list(map(has_ordinary_name, names)))))
 

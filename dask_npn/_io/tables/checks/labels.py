@@ -43,14 +43,15 @@ def check_row_names(glimpse: Glimpse) -> None:
         return
     names = glimpse.row_names
     are_text = names is not None and not is_whole(names)
-    if are_text and (not glimpse.corner or orientation.names_rows(glimpse.corner)):
+    is_headed = orientation.hints_at_variables if roles.in_rows else orientation.hints_at_samples
+    corner = glimpse.corner
+    if are_text and (not corner or orientation.names_rows(corner) or is_headed(corner)):
         return
     if are_text and orientation.variable_like(names or []):
         return
     if not roles.in_rows and orientation.names_rows(glimpse.corner):
         return  # samples often have numbers for names
 
-    is_headed = orientation.names_variables if roles.in_rows else orientation.names_samples
     for position in roles.annotations[:50]:
         heading = preview.name(position)
         cells = preview.cells(position)
