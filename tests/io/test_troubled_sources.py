@@ -42,7 +42,7 @@ def test_old_names_are_never_paired_with_new_values(tmp_path, write):
         X.compute()
 
 
-@pytest.mark.parametrize("fact", ["ETag", "LastModified", "updated"])
+@pytest.mark.parametrize("fact", ["etag", "last_modified", "ETag", "LastModified", "updated"])
 def test_a_source_rewritten_at_the_same_size_in_an_object_store(tmp_path, monkeypatch, fact):
     """Each store has its own name for a file's version. Azure's are in lower case."""
     fs, versions = fsspec.filesystem("memory"), ["first"]

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from dask_npn._io.annotations.columns import MISSING_TEXT, plain, typed  # noqa: F401
+from dask_npn._io.annotations.columns import plain
 from dask_npn._io.annotations.names import as_text
 
 DIMS = ("sample", "variable")

@@ -104,13 +104,3 @@ def from_zarr_node(node: Any, layer: str | None) -> Matrix:
         path = f"{node.store.path}/{node.path}".rstrip("/")
         matrix.source = redact(node.store.fs.unstrip_protocol(path))
     return matrix
-
-
-def from_hdf5(source: InputFile, layer: str | None) -> Matrix:
-    return _from_file(source, source.open_hdf5, layer)
-
-
-def from_zarr_source(source: InputFile, layer: str | None, *, zipped: bool) -> Matrix:
-    if zipped:
-        return _from_file(source, source.open_zarr_zip, layer)
-    return _from_zarr_folder(source, layer)

@@ -106,11 +106,7 @@ def is_json(probe: Probe) -> bool:
 
 def read_json(source: InputFile, request: TableRequest) -> Matrix:
     """A table of version 1."""
-    return from_json(source, request.options.memory)
-
-
-def from_json(source: InputFile, memory: int | None) -> Matrix:
-    table = _document(source, memory)
+    table = _document(source, request.options.memory)
     if not isinstance(table, dict) or not _JSON_KEYS.issubset(table):
         raise InputError(
             f"{source.name} is JSON, but not a BIOM table. Load it with pandas.read_json and pass "

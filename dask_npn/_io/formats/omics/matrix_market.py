@@ -56,12 +56,9 @@ def _matrix_in(folder: InputFile, names: list[str]) -> InputFile | None:
 
 
 def read_mtx(source: InputFile, request: TableRequest) -> Matrix:
-    return from_matrix_market(source, request.layer, request.variables, request.options.memory)
-
-
-def from_matrix_market(
-    source: InputFile, layer: str | None, variables: Axis | None, memory: int | None
-) -> Matrix:
+    layer = request.layer
+    variables = request.variables
+    memory = request.options.memory
     file = _matrix_file(Probe(source)) or source
     features = _features_beside(file)
     barcodes = _barcodes_beside(file)

@@ -62,10 +62,7 @@ def content(source: InputFile, ending: str, wanted: str, memory: int | None = No
 
 def read_artifact(source: InputFile, request: TableRequest) -> Matrix:
     """A feature table, which is a BIOM file."""
-    return from_qza(source, request.options.memory)
-
-
-def from_qza(source: InputFile, memory: int | None) -> Matrix:
+    memory = request.options.memory
     # HDF5 needs random access, which a compressed member does not offer, so all is loaded now.
     raw = content(source, ".biom", "a FeatureTable", memory)
     with source.reading(), require("h5py").File(io.BytesIO(raw), "r") as root:

@@ -94,7 +94,7 @@ def guarding(probe: Probe, request: TableRequest) -> Iterator[None]:
     origin = probe.source.name
     refusal = f"{origin} is {export.description}, which is not read directly."
     conversion = export.conversion(origin)
-    if not _has_options(request):
+    if not request.options.given and request.layer is None:
         raise InputError(f"{refusal} {conversion}")
     try:
         yield
@@ -106,10 +106,6 @@ def guarding(probe: Probe, request: TableRequest) -> Iterator[None]:
         f"{origin} is {export.description}, and was read as a plain table, so rows or columns "
         f"that are no measurements may be among the data. {conversion}"
     )
-
-
-def _has_options(request: TableRequest) -> bool:
-    return bool(request.options.given) or request.layer is not None
 
 
 def _text_start(probe: Probe) -> str:
