@@ -155,3 +155,119 @@ def test_bad_usage_is_refused_before_any_work(command, X, line, message):
     log = command(line, 2).err
     assert message in log
     assert "Ranking" not in log
+
+
+@pytest.fixture
+def visits(X, samples):
+    """Each of 30 subjects is seen four times."""
+    samples.assign(donor=np.arange(120) // 4, day=[0, 1, 3, 7] * 30).to_csv("samples.csv")
+    return npn.read("data.csv", sample_table="samples.csv")
+
+
+@pytest.mark.parametrize(
+    ("flags", "parameters"),
+    [
+        ("--whiten", {"whiten": True}),
+        ("--subjects donor", {"subjects": "donor"}),
+        ("--subjects donor --time day", {"subjects": "donor", "time": "day"}),
+    ],
+)
+def test_the_samples_design_reaches_fit_and_correlate(command, visits, flags, parameters):
+    command(FIT + flags)
+    assert_same(npn.load("out.zarr"), npn.AdaptiveDantzig(**parameters).fit(visits))
+    assert "already the result" in command(FIT + flags).err
+    assert f"fitted with {next(iter(parameters))}" in command(FIT, 2).err
+    command("correlate data.csv -o R.zarr --sample-table samples.csv " + flags)
+    expected = npn.correlation(visits, **parameters)
+    np.testing.assert_allclose(npn.read("R.zarr"), expected, atol=1e-12)
+
+
+def test_a_rerun_notices_other_subjects(command, visits, samples):
+    command(FIT + "--subjects donor")
+    samples.assign(donor=np.arange(120) // 3).to_csv("samples.csv")
+    assert "other data" in command(FIT + "--subjects donor", 2).err
+
+
+@pytest.mark.parametrize(
+    ("flags", "arguments"),
+    [("--stratify", {"stratify": True}), ("--given nothing", {"given": "nothing"})],
+)
+def test_the_kinds_of_test(command, X, flags, arguments):
+    command(FIT + "--fdr 0.1 " + flags)
+    expected = npn.significance(npn.AdaptiveDantzig(), X, 0.1, **arguments)
+    pd.testing.assert_frame_equal(npn.load("out.zarr").edges(), expected.edges())
+    assert "already the result" in command(FIT + "--fdr 0.1 " + flags).err
+    assert f"fitted with {next(iter(arguments))}" in command(FIT + "--fdr 0.1", 2).err
+    assert "goes with --fdr" in command(FIT + flags, 2).err
+
+
+@pytest.mark.parametrize(
+    ("job", "arguments"),
+    [
+        ("", {}),
+        ('fdr = 0.2\nsubjects = "donor"', {"fdr": 0.2, "subjects": "donor"}),
+        ("whiten = false\nalpha = 0.2", {"whiten": False, "alpha": 0.2}),
+    ],
+)
+def test_discover(command, visits, job, arguments):
+    Path("job.toml").write_text(job)
+    flags = " data.csv -o out.zarr --sample-table samples.csv --job job.toml"
+    command("discover" + flags)
+    expected = npn.discover(visits, **arguments)
+    assert expected.n_edges > 5
+    pd.testing.assert_frame_equal(npn.load("out.zarr").edges(), expected.edges())
+    assert "already the result" in command("discover" + flags).err
+    assert "not 0.01" in command("discover" + flags + " --fdr 0.01", 2).err
+    assert "`dask-npn discover` made" in command("fit" + flags, 2).err
+
+
+def test_the_summary_says_why_a_rate_is_not_assured(command, X):
+    table = X.to_pandas()
+    pd.concat([table, table.add_suffix("b", axis=0)]).to_csv("data.csv")
+    command("fit data.csv -o out.zarr --fdr 0.05 --summary summary.json")
+    summary = json.loads(Path("summary.json").read_text())
+    test = summary["network"]["significance"]
+    assert test["assured"] is False
+    assert "copies" in test["caveats"][0]
+    assert any("--subjects" in warning for warning in summary["warnings"])
+    assert test["caveats"][0] in command("info out.zarr").out
+
+
+def test_named_pairs_from_a_table(command, X):
+    Path("pairs.csv").write_text("source,target\ng1,g2\ng1,g9\ng1,nobody\n")
+    pd.DataFrame({"symbol": list("ABCDEFGHIJKL")}, X["variable"].values).to_csv("genes.csv")
+    line = "test-pairs data.csv -o tests.csv --pairs pairs.csv --sample-table samples.csv "
+    command(line + "--covariates age --given nothing --variable-table genes.csv --summary end.json")
+    expected = npn.test_pairs(npn.AdaptiveDantzig(covariates="age"), X, "pairs.csv", "nothing")
+    found = pd.read_csv("tests.csv")
+    np.testing.assert_allclose(found["q_value"], expected["q_value"])
+    assert found["target_symbol"].fillna("").tolist() == ["C", "J", ""]
+    assert "absent" in found["reason"][2]
+    summary = json.loads(Path("end.json").read_text())
+    assert (summary["tests"]["n_asked"], summary["tests"]["n_pairs"]) == (3, 2)
+    assert "could not be tested" in summary["warnings"][-1]
+    assert "--overwrite" in command(line, 2).err
+    assert "--pairs is required" in command("test-pairs data.csv -o other.csv", 2).err
+
+
+def test_a_network_is_tested_in_a_second_cohort(command, X):
+    command(FIT + "--where group=a")
+    second = "--sample-table samples.csv --where group=b"
+    command(f"test-pairs data.csv -o tests.csv --pairs out.zarr {second}")
+    found = pd.read_csv("tests.csv")
+    assert len(found) == npn.load("out.zarr").n_edges
+    clear = found[found["q_value"] < 0.05]
+    has_turned = (clear["source"] == "g5") | (clear["target"] == "g5")
+    assert has_turned.any()
+    assert clear["same_sign"].tolist() == (~has_turned).tolist()
+
+
+def test_compare_writes_a_page(command, X):
+    symbols = [f"Symbol{k}" for k in range(12)]
+    pd.DataFrame({"symbol": symbols}, X["variable"].values).to_csv("genes.csv")
+    command(COMPARE + "--fdr 0.2 --variable-table genes.csv --report page.html --title Changes")
+    page = Path("page.html").read_text()
+    assert "<title>Changes" in page
+    assert "Symbol5" in page
+    assert ".html" in command(COMPARE + "--overwrite --report page.pdf", 2).err
+    assert "goes with --report" in command(COMPARE + "--title Changes", 2).err

@@ -35,12 +35,26 @@ def labelled_network(place: str, options: Options) -> "npn.Network":
 def with_labels(pairs: pd.DataFrame, options: Options, data: xr.DataArray) -> pd.DataFrame:
     """A table of pairs, with the annotations of its `source` and `target` after its columns."""
     annotations = annotations_of(data, "variable", _shown(options, data))
-    annotations = annotations.set_axis(data.indexes["variable"])
+    annotations = annotations.set_axis(data.indexes["variable"])  # an absent name gets no label
     columns = {}
     for name in annotations:
         for end in ("source", "target"):
             columns[f"{end}_{name}"] = annotations[name].reindex(pairs[end]).to_numpy()
     return pairs.assign(**columns)
+
+
+def with_variable_labels(table: pd.DataFrame, network: "npn.Network") -> pd.DataFrame:
+    """A table with the column `variable`, and then the annotations that the network shows."""
+    shown = network.annotations[shown_columns(network)]
+    return table.join(shown, on="variable", rsuffix="_annotation")
+
+
+def labels_of(options: Options, data: xr.DataArray) -> pd.Series | None:
+    """What a page calls the variables, by their names."""
+    heading = options.get("label") or symbol_column(annotation_names(data, "variable"))
+    if heading is None:
+        return None
+    return annotations_of(data, "variable", [heading])[heading].set_axis(data.indexes["variable"])
 
 
 def has_same_labels(network: "npn.Network", options: Options, data: xr.DataArray) -> bool:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from dask_npn._cli.options.flag import Flag, Group
-from dask_npn._cli.options.flags import analyses, data, job, model
+from dask_npn._cli.options.flags import analyses, data, job, model, modules
 
 
 class Command(NamedTuple):
@@ -30,6 +30,15 @@ _NETWORK_OUTPUT = job.output("folder or URL of the network", data.LABEL, job.STR
 _TABLE_OUTPUT = job.output("a .csv, .tsv or .parquet file", data.LABEL, job.ESCAPE_FORMULAS)
 _DATA_OUTPUT = job.output("folder or URL of the data store")
 _RANK_STORE = job.STORE._replace(help="folder or URL for the ranks, which `fit` can reuse")
+_MODULES = (modules.MODULES, modules.SCORING, data.READING, data.SAMPLES, job.RUNNING)
+_ADAPTIVE_DANTZIG = model.ESTIMATOR.without(
+    *(flag.key for flag in model.MEASURE.flags),
+    "method",
+    "n_samples",
+    "columnwise",
+    "threshold",
+    "project",
+)
 _FITTING = (
     model.ESTIMATOR,
     model.ADJUSTMENT,
@@ -42,6 +51,23 @@ _FITTING = (
 )
 
 COMMANDS = {
+    "discover": Command(
+        help="find each variable's closest partners at a false discovery rate, and save them",
+        module="discover",
+        groups=(
+            _NETWORK_OUTPUT,
+            job.JOB,
+            analyses.DISCOVERY,
+            model.ADJUSTMENT,
+            model.FOCUS,
+            *data.INPUT,
+            model.MEASURE,
+            _ADAPTIVE_DANTZIG,
+            model.SELECTOR,
+            job.RUNNING,
+            job.OUTCOME,
+        ),
+    ),
     "fit": Command(
         help="estimate a network and save it",
         module="fit",
@@ -54,11 +80,26 @@ COMMANDS = {
         # The words of a fit can then follow `plan` unchanged.
         ignores=(*_NETWORK_OUTPUT.flags, *job.OUTCOME.flags),
     ),
+    "test-pairs": Command(
+        help="test the pairs of a table or a network, and no others",
+        module="named_pairs",
+        groups=(
+            _TABLE_OUTPUT,
+            job.JOB,
+            analyses.NAMED_PAIRS,
+            model.MEASURE,
+            model.ADJUSTMENT,
+            model.FOCUS.without("targets"),
+            *data.INPUT,
+            job.RUNNING,
+            job.OUTCOME,
+        ),
+    ),
     "compare": Command(
         help="find the edges that differ between two groups of samples",
         module="compare",
         groups=(
-            _TABLE_OUTPUT,
+            Group("output", (*_TABLE_OUTPUT.flags, job.REPORT, job.TITLE)),
             job.JOB,
             analyses.COMPARISON,
             model.MEASURE,
@@ -66,6 +107,25 @@ COMMANDS = {
             model.FOCUS,
             *data.INPUT,
             job.RUNNING,
+            job.OUTCOME,
+        ),
+    ),
+    "modules": Command(
+        help="write a network's modules, with their scores, traits and gene sets",
+        module="modules",
+        input="NETWORK",
+        groups=(
+            job.output(
+                "a folder for the tables",
+                job.TABLE_FORMAT,
+                data.LABEL,
+                job.ESCAPE_FORMULAS,
+                job.REPORT,
+                job.TITLE,
+                job.MAX_EDGES,
+            ),
+            Group("job", (job.JOB_FILE,)),
+            *_MODULES,
             job.OUTCOME,
         ),
     ),
@@ -105,7 +165,7 @@ COMMANDS = {
         help="write an HTML page about a network",
         module="report",
         input="NETWORK",
-        groups=(job.output("an .html file", job.TITLE, job.MAX_EDGES), data.NAMING),
+        groups=(job.output("an .html file", job.TITLE, job.MAX_EDGES, data.LABEL), *_MODULES),
     ),
     "simulate": Command(
         help="write data whose graph is known",

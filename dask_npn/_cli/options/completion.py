@@ -2,6 +2,8 @@
 
 from dask_npn._cli.options.commands import COMMANDS, Command
 from dask_npn._cli.options.flag import Options, spelled
+from dask_npn._cli.options.flags.data import READING, SAMPLES
+from dask_npn._cli.options.flags.modules import SCORING
 from dask_npn._cli.options.job_file import read_job
 from dask_npn._errors import InputError
 
@@ -18,10 +20,19 @@ _OPTIONS_OF_PLACES = {
 _GOES_WITH = {
     **_OPTIONS_OF_PLACES,
     "null": ("fdr",),
+    "given": ("fdr",),
+    "stratify": ("fdr",),
     "absent": ("select", "select_file", "targets", "predictors"),
     "within": ("min_observed", "min_nonzero"),
+    "title": ("report",),
+    "max_edges": ("report",),
     "allow_warning": ("fail_on_warnings",),
 }
+_ABOUT_DATA = [
+    flag.key
+    for group in (SCORING, SAMPLES, READING.without("variable_table"))
+    for flag in group.flags
+]
 
 
 def complete(flags: Options) -> Options:
@@ -34,8 +45,9 @@ def complete(flags: Options) -> Options:
 
     if command.input and not options.get("input"):
         raise InputError(f"{command.input} is required, before any flag that takes a list")
-    if isinstance(options.get("input"), list):
-        options["input"] = _one_or_several(options["input"])
+    for key in ("input", "data"):
+        if isinstance(options.get(key), list):
+            options[key] = _one_or_several(options[key])
     if command.has("output") and "output" not in options:
         raise InputError("-o OUTPUT is required")
     _check_combination(options, command)
@@ -59,7 +71,15 @@ def _from_job_file(flags: Options, command: Command) -> Options:
         for key, its_places in _OPTIONS_OF_PLACES.items():
             if places.isdisjoint(its_places):
                 job.pop(key, None)
+    if command.input == "NETWORK":
+        job = _after_the_fit(job)
     return {key: value for key, value in job.items() if key == "input" or command.has(key)}
+
+
+def _after_the_fit(job: Options) -> Options:
+    """For a command that takes a network, the fit's output is the input, and its input the data."""
+    renamed = {"input": "data", "output": "input"}
+    return {renamed.get(key, key): value for key, value in job.items()}
 
 
 def _one_or_several(words: list[str]) -> str | dict[str, str]:
@@ -83,6 +103,10 @@ def _check_combination(options: Options, command: Command) -> None:
     places = [spelled(key) for key in _PLACES if key in options]
     if len(places) > 1:
         raise InputError(f"{' and '.join(places)} exclude each other")
+    if command.has("data") and "data" not in options:
+        for key in _ABOUT_DATA:
+            if key in options:
+                raise InputError(f"{spelled(key)} goes with --data")
     for key, partners in _GOES_WITH.items():
         possible = [partner for partner in partners if command.has(partner)]
         is_given = options.get(key, False) is not False

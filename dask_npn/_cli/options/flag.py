@@ -36,6 +36,9 @@ class Group(NamedTuple):
         """The options that belong to this group."""
         return {flag.key: options[flag.key] for flag in self.flags if flag.key in options}
 
+    def without(self, *keys: str) -> "Group":
+        return Group(self.title, tuple(flag for flag in self.flags if flag.key not in keys))
+
 
 def switch(name: str, help: str) -> Flag:
     """A flag without a value, which also has a form that starts with ``--no-``."""
@@ -61,7 +64,7 @@ def picked(options: Options, *keys: str) -> Options:
     return {key: options[key] for key in keys if key in options}
 
 
-def input_paths(options: Options) -> list[str]:
+def input_paths(options: Options, key: str = "input") -> list[str]:
     """The path of the one input, or those of several tables."""
-    given = options.get("input", {})
+    given = options.get(key, {})
     return list(given.values()) if isinstance(given, dict) else [given]

@@ -10,7 +10,7 @@ from dask_npn._cli.options.flag import Flag, Options, names
 from dask_npn._errors import InputError
 
 # As in input = {rna = "a.csv", protein = "b.csv"}
-_KEYS_WITH_TABLES = ("input", "normalize", "where")
+_KEYS_WITH_TABLES = ("data", "input", "normalize", "where")
 
 
 def read_job(path: str, flags: Collection[Flag]) -> Options:
@@ -59,7 +59,7 @@ def _load(path: str) -> dict[str, Any]:
 
 def _as_words(name: str, table: dict[str, Any]) -> list[Any]:
     """A table as the NAME=VALUE words of a command line."""
-    if name == "input" and len(table) == 1:
+    if name in ("data", "input") and len(table) == 1:
         return list(table.values())
     return [f"{key}={item}" for key, value in table.items() for item in _as_list(value)]
 

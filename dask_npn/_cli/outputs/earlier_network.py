@@ -5,7 +5,7 @@ from typing import Any
 import xarray as xr
 
 import dask_npn as npn
-from dask_npn._cli.inputs.analysis import Analysis, recorded_settings
+from dask_npn._cli.inputs.analysis import Analysis, recorded_analysis
 from dask_npn._cli.inputs.labels import has_same_labels
 from dask_npn._cli.options.flag import Options
 from dask_npn._estimators.base import Estimator
@@ -25,8 +25,11 @@ def first_difference(
     data: xr.DataArray,
 ) -> str | None:
     """What shows, without a look at the values, that this job would give another network."""
+    command = recorded_analysis(network.metadata).command
+    if command != analysis.command:
+        return f"holds a network that `dask-npn {command}` made"
     found = _settings_of_network(network, model)
-    wanted = _settings_of_job(analysis, model)
+    wanted = _settings_of_job(analysis, model, data)
     for name in wanted | found:
         if found.get(name) != wanted.get(name):
             values = f"{found.get(name)!s:.200}, not {wanted.get(name)!s:.200}"
@@ -49,12 +52,15 @@ def _settings_of_network(network: "npn.Network", model: Estimator) -> dict[str, 
     defaults = recorded(type(model)().get_params(deep=False))
     parameters = defaults | metadata.get("parameters", {})
     settings = _comparable(metadata.get("estimator"), parameters, metadata.get("seed"))
-    return settings | recorded_settings(metadata)
+    return settings | recorded_analysis(metadata).settings()
 
 
-def _settings_of_job(analysis: Analysis, model: Estimator) -> dict[str, Any]:
-    parameters = recorded(model.get_params(deep=False))
-    settings = _comparable(type(model).__name__, parameters, model.random_state)
+def _settings_of_job(analysis: Analysis, model: Estimator, data: xr.DataArray) -> dict[str, Any]:
+    parameters = model.get_params(deep=False)
+    if parameters.get("penalties") is not None:  # a network records their contents, not their path
+        method: Any = model._checked(data).tuner.method
+        parameters["penalties"] = method.penalties.summary()
+    settings = _comparable(type(model).__name__, recorded(parameters), model.random_state)
     return settings | analysis.settings(model.random_state)
 
 

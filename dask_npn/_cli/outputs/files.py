@@ -33,6 +33,16 @@ def check_table_output(options: Options) -> None:
     table_format(options["output"])
     # From a store the same table comes again quickly, and so shows whether the file is ours.
     check_file(options["output"], options, may_exist="store" in options)
+    check_report(options, may_exist="store" in options)
+
+
+def check_report(options: Options, may_exist: bool) -> None:
+    if "report" not in options:
+        return
+    _, path = filesystem(options["report"])
+    if not path.lower().endswith((".html", ".htm")):
+        raise InputError(f"--report writes a page, so end {options['report']} in .html.")
+    check_file(options["report"], options, may_exist)
 
 
 def save_table(table: pd.DataFrame, target: str, options: Options) -> None:

@@ -7,8 +7,18 @@ from typing import NamedTuple
 from dask_npn._cli.options.flag import Options, input_paths
 from dask_npn._errors import InputError
 
-_WRITTEN = ("output", "store", "summary")
-_READ = ("job", "select-file", "sample-table", "variable-table", "scheduler-file")
+_WRITTEN = ("output", "store", "summary", "report")
+_READ = (
+    "job",
+    "modules",
+    "pairs",
+    "penalties",
+    "sample-table",
+    "scheduler-file",
+    "select-file",
+    "sets",
+    "variable-table",
+)
 
 
 class _Place(NamedTuple):
@@ -27,6 +37,9 @@ class _Place(NamedTuple):
 def check_apart(options: Options) -> None:
     for inner, outer in itertools.permutations(_places(options), 2):
         is_written = inner.role in _WRITTEN or outer.role in _WRITTEN
+        # The folder of `modules` holds plain files, and the page and the summary may join them.
+        if options["command"] == "modules" and outer.role == "output" and inner.role in _WRITTEN:
+            continue
         if is_written and inner.folder.startswith(outer.folder):
             relation = "the same as" if inner.folder == outer.folder else "inside"
             raise InputError(
@@ -42,6 +55,7 @@ def _places(options: Options) -> list[_Place]:
         if given:
             places.append(_Place(role, given))
     places += [_Place("input", path) for path in input_paths(options)]
-    words = [*options.get("targets", ()), *options.get("predictors", ())]
+    places += [_Place("data", path) for path in input_paths(options, "data")]
+    words = [word for key in ("targets", "predictors", "traits") for word in options.get(key, ())]
     places += [_Place("file of names", word) for word in words if os.path.isfile(word)]
     return places

@@ -13,6 +13,7 @@ from dask_npn._cli.process.redaction import without_credentials
 from dask_npn._errors import DataWarning, FitWarning
 from dask_npn._messages import message_of
 
+_LISTS_OF_WARNINGS = ("warnings", "reading_warnings")
 _MOST_OTHERS = 100  # storage that keeps failing can log without end
 
 
@@ -26,9 +27,12 @@ class WarningRecord(logging.Handler):
         self.others: list[str] = []  # about the run, such as a checkpoint that was made again
         self._spellings: dict[str, str] = {}
 
-    def spelled(self, text: str) -> str:
-        """How the command gave the warning that has this text in Python."""
-        return self._spellings.get(text, text)
+    def spelled_in(self, facts: dict[str, Any]) -> dict[str, Any]:
+        """A result's facts, with the warnings that they quote as the command gave them."""
+        lists = {key: facts[key] for key in _LISTS_OF_WARNINGS if key in facts}
+        return facts | {
+            key: [self._spellings.get(text, text) for text in texts] for key, texts in lists.items()
+        }
 
     def show(self, warning: Any, category: type[Warning], *where: Any) -> None:
         """Stands in for `warnings.showwarning`."""

@@ -5,13 +5,22 @@ from dask_npn._cli.options.flags.job import seed
 from dask_npn._cli.options.flags.model import LAYOUT
 from dask_npn._cli.options.values import count, inner_share, share, text, whole
 
+_NULL = choice("null", ("auto", "empirical", "theoretical"), "the tests' null (auto)")
+_GIVEN = choice("given", ("others", "nothing"), "test direct links, or all linked pairs (others)")
+_FDR = Flag("fdr", inner_share, "Q", "the false discovery rate (0.05)")
+_PAIRS = Flag("pairs", text, "FILE", "a table with the columns source and target, or a network")
+
 SIGNIFICANCE = Group(
     "testing the edges",
     (
-        Flag("fdr", inner_share, "Q", "keep the pairs that pass at this false discovery rate"),
-        choice("null", ("auto", "empirical", "theoretical"), "the tests' null (auto)"),
+        _FDR._replace(help="keep the pairs that pass at this false discovery rate"),
+        _NULL,
+        _GIVEN,
+        switch("stratify", "spend half of the error on the pairs that share a neighbour"),
     ),
 )
+DISCOVERY = Group("testing the edges", (_FDR,))
+NAMED_PAIRS = Group("testing", (_PAIRS, _GIVEN, _NULL, *LAYOUT))
 BOOTSTRAP = Group(
     "bootstrap",
     (
@@ -25,7 +34,7 @@ COMPARISON = Group(
     "comparison",
     (
         Flag("groups", text, "ANNOTATION", "the annotation of the samples that has two labels"),
-        Flag("fdr", inner_share, "Q", "the false discovery rate (0.05)"),
+        _FDR,
         Flag("n-shuffles", count, "N", "label shuffles for the p-values (1 / fdr, 20 to 200)"),
         seed("the shuffles"),
         *LAYOUT,

@@ -1,6 +1,6 @@
 """The flags that say where a command runs, what it writes, and what it tells."""
 
-from dask_npn._cli.options.flag import Flag, Group, switch
+from dask_npn._cli.options.flag import Flag, Group, choice, switch
 from dask_npn._cli.options.values import count, number, text, whole
 
 OVERWRITE = switch("overwrite", "replace an earlier output")
@@ -11,6 +11,8 @@ JOB_FILE = Flag("job", text, "FILE.toml", "read options from this file; flags ov
 JOB = Group("job", (STORE, JOB_FILE))
 STRICT = switch("strict", "exit with 3 if any column is flagged")
 TITLE = Flag("title", text, "TEXT", "the heading of the page")
+REPORT = Flag("report", text, "FILE.html", "also write a page about the result")
+TABLE_FORMAT = choice("format", ("csv", "tsv", "parquet"), "the format of the tables (csv)")
 MAX_EDGES = Flag("max-edges", whole, "N", "the most edges in its table (1000000)")
 
 

@@ -3,7 +3,7 @@
 from dask_npn._cli.options import values
 from dask_npn._cli.options.flag import Flag, Group, choice, names, switch
 from dask_npn._cli.options.flags.job import seed
-from dask_npn._cli.options.values import alpha, count, grid, number
+from dask_npn._cli.options.values import alpha, count, grid, number, text
 
 METHODS = {
     "adaptive-dantzig": "AdaptiveDantzig",
@@ -36,6 +36,8 @@ ESTIMATOR = Group(
         choice("symmetrize", ("intersection", "union", "l1"), "how columns are joined"),
         choice("solver", ("auto", "highs", "parametric"), "the LP solver (auto)"),
         Flag("max-degree", count, "N", "solve a column with more neighbours at a larger alpha"),
+        Flag("penalties", text, "FILE", "weights of pairs; less favours one, and inf forbids it"),
+        switch("columnwise", "CLIME: bound each column by alpha times its own diagonal"),
         Flag("threshold", number, "T", "CLIME: set smaller entries to zero"),
         switch("refit", "least squares on the chosen neighbours: partial r within 1"),
         switch("project", "graphical lasso: make the correlations positive definite"),
@@ -55,6 +57,9 @@ ADJUSTMENT = Group(
             "depth for sequencing counts, composition for relative abundances",
             repeats=True,
         ),
+        switch("whiten", "shrink all that the samples share (on in `discover`)"),
+        Flag("subjects", text, "ANNOTATION", "the subject of each sample, such as its donor"),
+        Flag("time", text, "ANNOTATION", "the order of the samples, within each subject"),
     ),
 )
 FOCUS = Group(

@@ -1,0 +1,32 @@
+"""The inputs of the commands that test pairs and write a table."""
+
+from typing import Any, NamedTuple
+
+import xarray as xr
+
+from dask_npn._cli.inputs.data import open_input
+from dask_npn._cli.inputs.estimator import estimator_of, for_data
+from dask_npn._cli.inputs.labels import check_label
+from dask_npn._cli.inputs.stores import kind_at, open_network, refuse_correlation
+from dask_npn._cli.options.flag import Options
+from dask_npn._estimators.base import Estimator
+from dask_npn._intake.named_pairs import pair_table
+
+
+class ModelAndData(NamedTuple):
+    model: Estimator
+    data: xr.DataArray
+
+
+def model_and_data(options: Options) -> ModelAndData:
+    refuse_correlation(options)
+    model = estimator_of(options)
+    data = open_input(options)
+    model = for_data(model, options, data)
+    check_label(options, data)
+    return ModelAndData(model, data)
+
+
+def pairs_at(place: str) -> Any:
+    """A saved network, or else a table of pairs."""
+    return open_network(place) if kind_at(place) == "network" else pair_table(place)
