@@ -5,7 +5,6 @@ or a blank.
 """
 
 import contextlib
-import re
 from typing import Any
 
 import numpy as np
@@ -14,10 +13,6 @@ import pandas as pd
 from dask_npn._io.annotations.names import as_text
 
 MISSING_TEXT = {"", "na", "n/a", "nan", "null", "<na>", "#n/a", "---"}
-# Among numbers only: in a column of text, "none" or "-" is as likely to be a level.
-_NO_NUMBER = {"none", "missing", "unknown", "not available", "not applicable", "-", "--", ".", "?"}
-# No leading zero and at most 15 digits: anything else is an identifier.
-_NUMBER = re.compile(r"[-+]?((0|[1-9][0-9]{0,14})(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
 # As `pandas.api.types.infer_dtype` names them.
 _WHOLE_KINDS = ("boolean", "integer")
 _REAL_KINDS = (*_WHOLE_KINDS, "floating", "mixed-integer-float", "decimal")
@@ -69,24 +64,6 @@ def _plain_series(series: pd.Series) -> np.ndarray:
 def labels_of_codes(codes: np.ndarray, categories: Any) -> np.ndarray:
     """Each code's category as text. The code -1 means missing, and gives a blank."""
     return np.append(as_text(categories).to_numpy(), "")[codes]
-
-
-def typed(texts: np.ndarray, decimal: str = ".") -> np.ndarray:
-    """A column of text as numbers, if it holds nothing else. Identifiers such as 007 stay text.
-
-    >>> typed(np.array(["1,5", "NA"], object), ","), typed(np.array(["007", "NA"], object))
-    (array([1.5, nan]), array(['007', ''], dtype=object))
-    """
-    codes, levels = pd.factorize(texts)
-    cells = ["" if is_missing_text(level) else level.strip() for level in levels]
-    numbers = ["" if cell.lower() in _NO_NUMBER else cell.replace(decimal, ".") for cell in cells]
-    present = [number for number in numbers if number]
-    if not present or not all(map(_NUMBER.fullmatch, present)):
-        return np.array(cells, object)[codes]
-
-    values = np.array([float(number or "nan") for number in numbers])
-    all_whole = all(number.lstrip("+-").isdigit() for number in numbers)
-    return values.astype(int if all_whole else float)[codes]
 
 
 def is_missing_text(text: str) -> bool:

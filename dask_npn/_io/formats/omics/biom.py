@@ -9,7 +9,7 @@ import pandas as pd
 import scipy.sparse
 
 from dask_npn._errors import InputError
-from dask_npn._io.annotations.columns import plain, typed
+from dask_npn._io.annotations.columns import plain
 from dask_npn._io.annotations.names import as_text
 from dask_npn._io.formats.layers import refuse_layer
 from dask_npn._io.formats.nodes import Container, is_array, members_of, whole_array
@@ -20,6 +20,7 @@ from dask_npn._io.limits import check_declared
 from dask_npn._io.matrix import Matrix
 from dask_npn._io.sources.input_file import InputFile
 from dask_npn._io.sources.text import decode
+from dask_npn._io.tables.cells.annotations import typed_column
 from dask_npn._io.tables.options import TableRequest
 
 _JSON_OBJECT = re.compile(rb'(\xef\xbb\xbf)?\s*\{\s*"[^"]*"\s*:')  # perhaps after a UTF-8 mark
@@ -97,7 +98,9 @@ def _as_one_text(cell: Any) -> Any:
 
 def _annotation(cells: Any) -> np.ndarray:
     column = plain(cells)
-    return typed(column) if column.dtype == object else column  # QIIME stores numbers as text
+    if column.dtype == object:  # QIIME stores numbers as text
+        return typed_column(column)
+    return column
 
 
 def is_json(probe: Probe) -> bool:

@@ -115,5 +115,6 @@ def _text_start(probe: Probe) -> str:
         with probe.source.open() as handle, zipfile.ZipFile(handle) as archive:
             starts = [archive.open(name).read(_WORKBOOK_BYTES) for name in parts]
         return b"".join(starts).decode(errors="replace")
+    # `decode` is strict about UTF-16, and the start of a file may end inside a character.
     encoding = wide_encoding(probe.start[:START_BYTES]) or "utf-8-sig"
     return probe.start.decode(encoding, errors="replace").lstrip("\ufeff")
