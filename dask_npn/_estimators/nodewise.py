@@ -4,7 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from dask_npn import _arguments as check
-from dask_npn._estimators.base import Estimator, as_rule
+from dask_npn._docstrings import inherit_docs
+from dask_npn._estimators.base import as_rule
+from dask_npn._estimators.penalized import PenalizedEstimator
 from dask_npn._selection.selectors import Selector
 from dask_npn._selection.tuning import Rule
 from dask_npn._solvers import problem
@@ -16,14 +18,15 @@ _MOST_NEIGHBOURS = 1000  # by default; the cost of a column grows with the cube 
 
 
 @dataclass(repr=False, eq=False, kw_only=True)
-class NodewiseEstimator(Estimator):
+class NodewiseEstimator(PenalizedEstimator):
     """The further parameters of every estimator but `GraphicalLasso`.
 
     Parameters
     ----------
     symmetrize : "intersection", "union" or "l1"
         Of theta_ij and theta_ji keep the smaller in size or the larger, or take the symmetric
-        matrix that is nearest in the matrix l1 norm.
+        matrix that is nearest in the matrix l1 norm. The default is "intersection" for CLIME and
+        adaptive CLIME, and "union" for the others.
     solver : "auto", "highs" or "parametric"
         "auto" gives HiGHS the LPs at a single alpha whose answer is not plain, and the parametric
         simplex the paths and the large working sets. The solution and its certificate are the same.
@@ -48,28 +51,38 @@ class NodewiseEstimator(Estimator):
     predictors: Any = None
     refit: bool = False
 
-    _kind: ClassVar[int]
     _solvers: ClassVar[tuple[str, ...]] = ("auto", "highs", "parametric")
 
     def _method(self, n_samples: int) -> Method:
-        cap = min(n_samples or _MOST_NEIGHBOURS, _MOST_NEIGHBOURS)
-        if self.max_degree is not None:
-            cap = check.count("max_degree", self.max_degree, 1)
-        solver = check.one_of("solver", self.solver, self._solvers)
-        rule = check.one_of("symmetrize", self.symmetrize, RULES)
+        if self.max_degree is None:
+            max_degree = min(n_samples or _MOST_NEIGHBOURS, _MOST_NEIGHBOURS)
+        else:
+            max_degree = check.count("max_degree", self.max_degree, 1)
         return Nodewise(
-            self._kind, solver, cap, symmetrize=rule, refit=check.flag("refit", self.refit)
+            kind=self._kind(),
+            solver=check.one_of("solver", self.solver, self._solvers),
+            max_degree=max_degree,
+            symmetrize=check.one_of("symmetrize", self.symmetrize, RULES),
+            refit=check.flag("refit", self.refit),
         )
+
+    def _kind(self) -> int:
+        """Which of the problems in `problem.py` it solves."""
+        raise NotImplementedError
 
     def _data_options(self) -> dict[str, Any]:
         return super()._data_options() | {"targets": self.targets, "predictors": self.predictors}
 
 
 def _second_stage(value: float | str | Selector, first: Rule) -> Rule:
+    """The rule for `adaptive_alpha`, where "auto" borrows the first stage's selector."""
     rule = as_rule("adaptive_alpha", value)
-    return replace(first, alphas=None) if rule is None and isinstance(first, Selector) else rule
+    if rule is None and isinstance(first, Selector):
+        return replace(first, alphas=None)  # its grid suits only the first stage
+    return rule
 
 
+@inherit_docs()
 @dataclass(repr=False, eq=False, kw_only=True)
 class Dantzig(NodewiseEstimator):
     """The rank-based neighbourhood Dantzig selector (Xue and Zou 2012, section 2.2).
@@ -79,19 +92,21 @@ class Dantzig(NodewiseEstimator):
         minimise |beta|_1  subject to  max |R beta - r| <= alpha
 
     Then theta_kk = 1 / (beta' R beta - 2 beta' r + 1), and the rest of column k is
-    -theta_kk beta. It takes the parameters of `Estimator` and `NodewiseEstimator`.
+    -theta_kk beta.
 
     Examples
     --------
     >>> from dask_npn import simulate
     >>> X = simulate("chain", 500, 5, random_state=0).data
-    >>> len(Dantzig(0.2).fit(X).network_.edges())
+    >>> Dantzig(0.2).fit(X).network_.n_edges
     4
     """
 
-    _kind = problem.DANTZIG
+    def _kind(self) -> int:
+        return problem.DANTZIG
 
 
+@inherit_docs()
 @dataclass(repr=False, eq=False, kw_only=True)
 class AdaptiveDantzig(Dantzig):
     """The adaptive Dantzig selector (section 3.2), and the estimator to try first.
@@ -105,6 +120,13 @@ class AdaptiveDantzig(Dantzig):
     ----------
     adaptive_alpha : float, "auto", "cv", "stars", "ebic" or a selector
         "auto" uses the selector of `alpha` if that has one, and otherwise a rule in n and p.
+
+    Examples
+    --------
+    >>> from dask_npn import simulate
+    >>> X = simulate("chain", 500, 5, random_state=0).data
+    >>> AdaptiveDantzig(0.2).fit(X).network_.n_edges
+    4
     """
 
     adaptive_alpha: float | str | Selector = "auto"
@@ -113,6 +135,7 @@ class AdaptiveDantzig(Dantzig):
         return _second_stage(self.adaptive_alpha, first)
 
 
+@inherit_docs()
 @dataclass(repr=False, eq=False, kw_only=True)
 class CLIME(NodewiseEstimator):
     """Rank-based CLIME (Xue and Zou 2012, section 2.2).
@@ -121,26 +144,41 @@ class CLIME(NodewiseEstimator):
 
         minimise |theta|_1  subject to  max |R theta - e_k| <= alpha
 
-    There are no edges from alpha = 0.5 on. On strongly correlated data many columns are
-    infeasible or lose their positive diagonal, and `AdaptiveDantzig` does far better. It takes
-    the parameters of `Estimator` and `NodewiseEstimator`.
+    There are no edges from alpha = 0.5 on. One bound cannot serve columns whose diagonals differ
+    widely, so on strongly correlated data many are infeasible or lose their positive diagonal. Use
+    `columnwise=True` there.
 
     Parameters
     ----------
     threshold : float
         Off-diagonal entries smaller than this in size are set to zero (section 3.3).
+    columnwise : bool
+        Multiply each column's bound by its own diagonal entry, which gives the constraint
+        ``max |R theta - e_k| <= alpha theta_k`` (Cai, Liu and Zhou 2016). Alpha is then on the
+        scale of a correlation, as for `Dantzig`, and every diagonal is positive. An adaptive
+        estimator does this in both stages.
+
+    Examples
+    --------
+    >>> from dask_npn import simulate
+    >>> X = simulate("chain", 500, 5, random_state=0).data
+    >>> CLIME(0.2, columnwise=True).fit(X).network_.n_edges
+    4
     """
 
     symmetrize: str = "intersection"
     threshold: float = 0.0
+    columnwise: bool = False
 
-    _kind = problem.CLIME
+    def _kind(self) -> int:
+        return problem.COLUMNWISE if check.flag("columnwise", self.columnwise) else problem.CLIME
 
     def _method(self, n_samples: int) -> Method:
         threshold = check.number("threshold", self.threshold, zero=True)
         return replace(super()._method(n_samples), threshold=threshold)
 
 
+@inherit_docs(AdaptiveDantzig)
 @dataclass(repr=False, eq=False, kw_only=True)
 class AdaptiveCLIME(CLIME):
     """Adaptive CLIME (section 3.3).
@@ -149,10 +187,12 @@ class AdaptiveCLIME(CLIME):
 
         minimise sum w |theta|  subject to  |R theta - e_k| <= adaptive_alpha w
 
-    Parameters
-    ----------
-    adaptive_alpha : float, "auto", "cv", "stars", "ebic" or a selector
-        As for `AdaptiveDantzig`.
+    Examples
+    --------
+    >>> from dask_npn import simulate
+    >>> X = simulate("chain", 500, 5, random_state=0).data
+    >>> AdaptiveCLIME(0.2, columnwise=True).fit(X).network_.n_edges
+    4
     """
 
     adaptive_alpha: float | str | Selector = "auto"
@@ -161,6 +201,7 @@ class AdaptiveCLIME(CLIME):
         return _second_stage(self.adaptive_alpha, first)
 
 
+@inherit_docs()
 @dataclass(repr=False, eq=False, kw_only=True)
 class NeighborhoodLasso(NodewiseEstimator):
     """The neighbourhood lasso of Meinshausen and Buhlmann, on ranks (section 2.3).
@@ -174,9 +215,22 @@ class NeighborhoodLasso(NodewiseEstimator):
     On an indefinite R the objective has no global minimum. The estimate is then the local
     minimum that is reached by lowering alpha from beta = 0, certified by the optimality
     conditions. Where R stops being positive definite on the support, the column is solved at a
-    larger alpha and flagged as capped. It takes the parameters of `Estimator` and
-    `NodewiseEstimator`, except for solver="highs".
+    larger alpha and flagged as capped.
+
+    Parameters
+    ----------
+    solver : "auto" or "parametric"
+        Both follow the solution from beta = 0. The problem is no LP, so HiGHS does not solve it.
+
+    Examples
+    --------
+    >>> from dask_npn import simulate
+    >>> X = simulate("chain", 500, 5, random_state=0).data
+    >>> NeighborhoodLasso(0.6).fit(X).network_.n_edges
+    4
     """
 
-    _kind = problem.LASSO
     _solvers = ("auto", "parametric")
+
+    def _kind(self) -> int:
+        return problem.LASSO

@@ -1,13 +1,19 @@
-"""Alphas that need no tuning, and the grids over which selectors look."""
+"""Alphas that need no tuning, and the grids over which selectors look.
+
+Below some alpha, columns gain neighbours by the hundred and their cost has a cliff. A *pilot*
+finds it, by solving a few evenly spaced columns. Pilots know nothing of `penalties`, so prior
+knowledge changes neither a default alpha nor a grid.
+"""
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dask_npn._interrupt import interrupt
-from dask_npn._runtime.checkpoints.records import Record, Verbatim
+from dask_npn._runtime.checkpoints.keys import Verbatim
+from dask_npn._runtime.checkpoints.records import Record
 from dask_npn._solvers.matrix import CorrelationMatrix
 from dask_npn._solvers.method import Method
 from dask_npn._solvers.nodewise.method import Nodewise
@@ -18,6 +24,7 @@ from dask_npn._stages.profile import Profile
 _MARGIN = 40
 _PILOT_COLUMNS = 32
 _PILOT_STEP = 0.93
+_EMPTY_FROM = {CLIME: 0.5, LASSO: 2.0}  # the alpha that leaves no edge; 1 for the other kinds
 _FURTHER_STEPS = 4
 _FURTHER_WORK = 1e8  # columns times the cube of their degree
 
@@ -34,42 +41,50 @@ def default_adaptive_alpha(profile: Profile) -> float:
 def short_of_cliff(dataset: Dataset, method: Method, alpha: float) -> float:
     """`alpha` if a pilot is sparse there, else the chance correlation, else the end of the grid.
 
-    Only CLIME needs this: on strongly correlated data its cliff lies above the chance correlation.
+    Only plain CLIME needs this: on strongly correlated data its cliff lies above its default.
     """
-    if method.pilot[0] != CLIME:
+    if not method.ignores_diagonals:
+        return alpha
+    affordable = _affordable_degree(dataset.profile)
+    if _pilot_degree(dataset, method, alpha) <= affordable / 2:
         return alpha
     higher = max(alpha, min(dataset.profile.chance, 0.45))  # there are no edges from 1/2 on
-    for candidate, share in (alpha, 0.5), (higher, 2):
-        degree = _ask(dataset, CLIME, "_at", _at, candidate)["degree"].item()
-        if degree <= share * _affordable_degree(dataset.profile):
-            return candidate
-    return max(higher, float(alpha_grid(dataset, method, 2, 1.0)[-1]))
+    if _pilot_degree(dataset, method, higher) <= 2 * affordable:
+        return higher
+    _, end_of_grid = alpha_grid(dataset, method, length=2, share=1.0)
+    return max(higher, float(end_of_grid))
 
 
 def alpha_grid(dataset: Dataset, method: Method, length: int, share: float) -> np.ndarray:
-    """From where a pilot sample of columns is empty to where it nears the cost cliff.
+    """From where the pilot's columns are empty to where they near the cliff.
 
     `share` is the part of the samples that each fit will see. Fewer samples move the cliff up.
     """
-    kind, scale = method.pilot
-    lowest = dataset.profile.chance / 24 * (2 if kind == LASSO else 1)
-    ends = _ask(dataset, kind, "_ends", _ends, _affordable_degree(dataset.profile), lowest)["ends"]
-    top, bottom = ends / scale
+    pilot = method.pilot
+    lowest = dataset.profile.chance / 24
+    if pilot.kind == LASSO:
+        lowest *= 2
+    affordable = _affordable_degree(dataset.profile)
+    record = _run_pilot(dataset, method, "_ends", _ends, affordable, lowest)
+    top, bottom = record["ends"] / pilot.scale
     return np.geomspace(top, min(bottom / math.sqrt(share), _PILOT_STEP * top), length)
 
 
 def further_alphas(dataset: Dataset, method: Method, grid: np.ndarray, share: float) -> np.ndarray:
     """The next few steps below a default grid, as far as a pilot finds them affordable."""
-    profile, (kind, scale) = dataset.profile, method.pilot
-    most = (_FURTHER_WORK / len(profile.targets)) ** (1 / 3)
-    most = min(most, 2 * _affordable_degree(profile), profile.n_samples / 3)
+    profile = dataset.profile
+    most_neighbours = min(
+        (_FURTHER_WORK / len(profile.targets)) ** (1 / 3),
+        2 * _affordable_degree(profile),
+        profile.n_samples / 3,
+    )
     further = grid[-1] * (grid[1] / grid[0]) ** np.arange(1, _FURTHER_STEPS + 1)
     for count, alpha in enumerate(further):
-        seen = float(alpha * scale * math.sqrt(share))
-        if (
-            alpha < profile.chance / 200
-            or _ask(dataset, kind, "_at", _at, seen)["degree"].item() > most
-        ):
+        if alpha < profile.chance / 200:
+            return further[:count]
+        # On all the samples, this alpha gives as many neighbours as ours does on the share.
+        equivalent = float(alpha * method.pilot.scale * math.sqrt(share))
+        if _pilot_degree(dataset, method, equivalent) > most_neighbours:
             return further[:count]
     return further
 
@@ -77,8 +92,9 @@ def further_alphas(dataset: Dataset, method: Method, grid: np.ndarray, share: fl
 def adaptive_grid(dataset: Dataset, method: Method, alpha: float, length: int) -> np.ndarray:
     """Below alpha / n the second stage would outgrow the first, whose weights outside are n."""
     top = 0.5
-    if method.pilot[0] == CLIME:  # its coefficients, unlike a regression's, grow with the diagonal
-        top *= max(_ask(dataset, CLIME, "_at", _at, alpha)["diagonal"].item(), 1)
+    if method.estimates_precision:  # such coefficients grow with the diagonal
+        typical_diagonal = _run_pilot(dataset, method, "_at", _at, alpha)["diagonal"].item()
+        top *= max(typical_diagonal, 1)
     return np.geomspace(top, min(alpha / dataset.profile.n_effective, top / 2), length)
 
 
@@ -87,45 +103,62 @@ def _affordable_degree(profile: Profile) -> float:
     return min(100 * float(profile.n_candidates) ** -0.2, profile.n_effective / 4)
 
 
-def _ask(
-    dataset: Dataset, kind: int, name: str, question: Callable[..., Record], *options: float
+@dataclass(frozen=True)
+class _Pilot:
+    """The columns that a pilot solves."""
+
+    method: Nodewise
+    problems: Problems
+    n_samples: int
+
+
+def _pilot_degree(dataset: Dataset, method: Method, alpha: float) -> float:
+    return _run_pilot(dataset, method, "_at", _at, alpha)["degree"].item()
+
+
+def _run_pilot(
+    dataset: Dataset, method: Method, name: str, question: Callable[..., Record], *options: float
 ) -> Record:
-    """Run `question`, which stores know by `name`, on a few evenly spaced columns."""
-    profile, targets = dataset.profile, dataset.profile.targets
-    picks = np.linspace(0, len(targets) - 1, min(_PILOT_COLUMNS, len(targets))).round().astype(int)
-    pilot = Nodewise(kind, "parametric", math.ceil(4 * _affordable_degree(profile)))
-    problems = replace(profile.problems(Alphas()), targets=targets[picks])
-    key = problems.targets, Verbatim(pilot.columns_key(Alphas())), profile.n_effective, *options
-    records, task = (
-        dataset.records("pilots", name, *key),
-        (problems, pilot, profile.n_effective, *options),
+    """`question(R, pilot, *options)` as one task. Stores know it by `name`."""
+    profile = dataset.profile
+    n_targets = len(profile.targets)
+    picks = np.linspace(0, n_targets - 1, min(_PILOT_COLUMNS, n_targets)).round().astype(int)
+    pilot = _Pilot(
+        Nodewise(method.pilot.kind, "parametric", math.ceil(4 * _affordable_degree(profile))),
+        Problems(profile.targets[picks], profile.candidates, Alphas()),
+        profile.n_effective,
     )
-    return dict(
-        dataset.job.resume("Pilot", records, question, lambda: (dataset.matrix(),), {"0": task})
-    )["0"]
+    method_key = Verbatim(pilot.method.columns_key(Alphas()))
+    records = dataset.records(
+        "pilots", name, pilot.problems.targets, method_key, pilot.n_samples, *options
+    )
+    (record,) = dataset.job.map(
+        "Pilot", records, question, lambda: (dataset.matrix(),), [(pilot, *options)]
+    )
+    return record
 
 
-def _at(R: CorrelationMatrix, problems: Problems, pilot: Nodewise, n: int, alpha: float) -> Record:
-    columns = pilot.solve(R, replace(problems, alphas=Alphas.of([alpha])), n, interrupt)
-    degrees = np.where(columns.figures["capped"], pilot.max_degree, columns.degrees)
+def _at(R: CorrelationMatrix, pilot: _Pilot, alpha: float) -> Record:
+    """The mean degree and the median diagonal at one alpha. A capped column counts as full."""
+    problems = replace(pilot.problems, alphas=Alphas.of([alpha]))
+    columns = pilot.method.solve(R, problems, pilot.n_samples, interrupt)
+    degrees = np.where(columns.figures["capped"], pilot.method.max_degree, columns.degrees)
     return {
         "degree": degrees.mean(axis=1),
         "diagonal": np.median(columns.figures["diagonal"], axis=1),
     }
 
 
-def _ends(
-    R: CorrelationMatrix,
-    problems: Problems,
-    pilot: Nodewise,
-    n: int,
-    affordable: float,
-    lowest: float,
-) -> Record:
-    top = bottom = {CLIME: 0.5, LASSO: 2.0}.get(pilot.kind, 1.0)
-    while (alpha := bottom * _PILOT_STEP) > lowest:
-        degree = _at(R, problems, pilot, n, alpha)["degree"].item()
+def _ends(R: CorrelationMatrix, pilot: _Pilot, affordable: float, lowest: float) -> Record:
+    """Stepping down, the last alpha without an edge and the last with an affordable degree."""
+    top = _EMPTY_FROM.get(pilot.method.kind, 1.0)
+    bottom = top
+    while bottom * _PILOT_STEP > lowest:
+        alpha = bottom * _PILOT_STEP
+        degree = _at(R, pilot, alpha)["degree"].item()
         if degree > affordable:
             break
-        top, bottom = alpha if degree == 0 else top, alpha
+        if degree == 0:
+            top = alpha
+        bottom = alpha
     return {"ends": np.array([top, bottom])}

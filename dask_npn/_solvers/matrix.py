@@ -1,12 +1,12 @@
 """What a solver may ask of the correlation matrix R, however it is held."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from dask_npn._solvers.sets import WorkingSets, offsets
+from dask_npn._solvers.sets import WorkingSets, offsets, ranges
 
 
 class Vectors(NamedTuple):
@@ -21,6 +21,12 @@ class Vectors(NamedTuple):
         """The vector that each entry belongs to."""
         return np.repeat(np.arange(len(self.indptr) - 1), np.diff(self.indptr))
 
+    def subset(self, which: np.ndarray | slice) -> "Vectors":
+        starts = self.indptr[:-1][which]
+        sizes = self.indptr[1:][which] - starts
+        entries = ranges(starts, sizes)
+        return Vectors(self.data[entries], self.indices[entries], offsets(sizes))
+
 
 @dataclass(frozen=True)
 class Query:
@@ -30,20 +36,21 @@ class Query:
     bound: np.ndarray
     limit: np.ndarray  # how many offenders to name for each v
     owner: np.ndarray  # which of `sets` each v leaves out
-    sets: WorkingSets
+    sets: WorkingSets  # of which only the members matter, and not the blocks
     candidates: np.ndarray | None = None  # the j that count, if not all
 
     def subset(self, which: np.ndarray | slice) -> "Query":
-        old, first = self.vectors, self.vectors.indptr[:-1][which]
-        sizes = self.vectors.indptr[1:][which] - first
-        start = offsets(sizes)
-        entries = np.arange(start[-1]) + np.repeat(first - start[:-1], sizes)
-        vectors = Vectors(old.data[entries], old.indices[entries], start)
-        parts = self.bound[which], self.limit[which], self.owner[which]
-        return Query(vectors, *parts, self.sets, self.candidates)
+        """The same question about some of the vectors."""
+        return replace(
+            self,
+            vectors=self.vectors.subset(which),
+            bound=self.bound[which],
+            limit=self.limit[which],
+            owner=self.owner[which],
+        )
 
     def among(self, usable: np.ndarray) -> np.ndarray:
-        """Which variables count."""
+        """Which of the p variables count."""
         if self.candidates is None:
             return usable
         counts = np.zeros_like(usable)

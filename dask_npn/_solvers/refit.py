@@ -1,5 +1,7 @@
 """Least squares on the neighbours that a column chose, which undoes their shrinkage."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dask_npn._solvers.matrix import CorrelationMatrix
@@ -8,36 +10,53 @@ from dask_npn._solvers.sets import WorkingSets
 _LEAST_EIGENVALUE = 1e-3
 
 
-def refit(
-    R: CorrelationMatrix, variables: np.ndarray, owner: np.ndarray, neighbours: np.ndarray
-) -> dict[str, np.ndarray]:
-    """Regress `variables[c]` on the `neighbours` whose `owner` is c.
+class Refit(NamedTuple):
+    coefficients: np.ndarray  # for each neighbour
+    partial_correlations: np.ndarray  # for each neighbour, with its target
+    diagonal: np.ndarray  # for each target, one over its residual variance
+    shrunk: np.ndarray  # for each target, whether its block of R had to be
 
-    Gives each neighbour's coefficient and partial correlation, and one over each residual
-    variance. A block of R that is not safely positive definite is first shrunk towards its
-    diagonal until it is, so partial correlations lie inside [-1, 1].
+
+def refit(
+    R: CorrelationMatrix, targets: np.ndarray, owner: np.ndarray, neighbours: np.ndarray
+) -> Refit:
+    """Regress `targets[c]` on the `neighbours` whose `owner` is c.
+
+    With P the inverse of the block of a target k and its neighbours, the coefficient of j is
+    -P_kj / P_kk, and the partial correlation is -P_kj / sqrt(P_kk P_jj). A block that is not safely
+    positive definite is first shrunk towards its diagonal until it is, so partial correlations lie
+    inside [-1, 1].
     """
-    sets = WorkingSets.around(variables, owner, neighbours)
+    sets = WorkingSets.around(targets, owner, neighbours)
     R.fill(sets)
-    coefficient, partial = np.zeros((2, len(sets.members)))
-    diagonal, shrunk = np.empty(len(sets)), np.zeros(len(sets), bool)
+    coefficients = np.zeros(len(sets.members))
+    partial_correlations = np.zeros(len(sets.members))
+    diagonal = np.empty(len(sets))
+    shrunk = np.zeros(len(sets), bool)
+
+    # Sets of one size are inverted together.
     for size in np.unique(sets.sizes).tolist():
-        own = np.flatnonzero(sets.sizes == size)
-        blocks = sets.blocks[sets.block_start[own, None] + np.arange(size * size)]
-        blocks = blocks.reshape(-1, size, size)
-        scale = np.sqrt(np.einsum("cii->ci", blocks))
+        group = np.flatnonzero(sets.sizes == size)
+        entries = sets.block_start[group, None] + np.arange(size * size)
+        blocks = sets.blocks[entries].reshape(-1, size, size)
+        scale = np.sqrt(_diagonals(blocks))
         blocks /= scale[:, :, None] * scale[:, None, :]
-        ridge = np.maximum(_LEAST_EIGENVALUE - np.linalg.eigvalsh(blocks)[:, 0], 0)[:, None, None]
-        inverse = np.linalg.inv((blocks + ridge * np.eye(size)) / (1 + ridge))
-        first, precisions = inverse[:, 0], np.einsum("cii->ci", inverse)
-        places = sets.start[own, None] + np.arange(size)
-        coefficient[places] = -first / first[:, :1] * scale[:, :1] / scale
-        partial[places] = -first / np.sqrt(first[:, :1] * precisions)
-        diagonal[own], shrunk[own] = first[:, 0] / scale[:, 0] ** 2, ridge.ravel() > 0
+
+        least_eigenvalue = np.linalg.eigvalsh(blocks)[:, 0]
+        ridge = np.maximum(_LEAST_EIGENVALUE - least_eigenvalue, 0)[:, None, None]
+        P = np.linalg.inv((blocks + ridge * np.eye(size)) / (1 + ridge))
+        P_kj = P[:, 0]
+        P_kk = P_kj[:, :1]
+
+        places = sets.start[group, None] + np.arange(size)
+        coefficients[places] = -P_kj / P_kk * scale[:, :1] / scale
+        partial_correlations[places] = -P_kj / np.sqrt(P_kk * _diagonals(P))
+        diagonal[group] = P_kk[:, 0] / scale[:, 0] ** 2
+        shrunk[group] = ridge.ravel() > 0
+
     place = sets.locate(owner, neighbours)
-    return {
-        "coefficient": coefficient[place],
-        "partial": partial[place],
-        "diagonal": diagonal,
-        "shrunk": shrunk,
-    }
+    return Refit(coefficients[place], partial_correlations[place], diagonal, shrunk)
+
+
+def _diagonals(matrices: np.ndarray) -> np.ndarray:
+    return np.diagonal(matrices, axis1=1, axis2=2)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,9 +12,11 @@ BLOCK_BYTES = 8 * 2**20  # a batch whose blocks outgrow this is worked through i
 
 
 def distinct(keys: np.ndarray) -> np.ndarray:
-    """As `np.unique`, whose hash table is many times slower than a sort."""
+    """The same as `np.unique`, whose hash table is many times slower than a sort."""
     keys = np.sort(keys)
-    return keys[np.append(True, keys[1:] != keys[:-1])[: len(keys)]]
+    is_new = np.ones(len(keys), bool)
+    is_new[1:] = keys[1:] != keys[:-1]
+    return keys[is_new]
 
 
 def offsets(sizes: np.ndarray) -> np.ndarray:
@@ -23,44 +26,66 @@ def offsets(sizes: np.ndarray) -> np.ndarray:
     return starts
 
 
+def ranges(starts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The runs of `sizes[i]` consecutive numbers from `starts[i]`, one after another.
+
+    >>> ranges(np.array([10, 3]), np.array([2, 3]))
+    array([10, 11,  3,  4,  5])
+    """
+    ends = offsets(sizes)
+    return np.arange(ends[-1]) + np.repeat(starts - ends[:-1], sizes)
+
+
+class SetArrays(NamedTuple):
+    """The arrays of `WorkingSets`, as compiled code takes them."""
+
+    start: np.ndarray
+    members: np.ndarray
+    weights: np.ndarray
+    block_start: np.ndarray
+    blocks: np.ndarray
+
+
 @dataclass
 class WorkingSets:
-    """One set S of variables per problem, with the dense block R[S, S].
+    """One set S of variables for each problem, with the dense block R[S, S].
 
-    A set starts with the problem's own variable and only grows at its end, so blocks and
-    solutions carry over from one round to the next.
+    A set starts with the problem's target and only grows at its end, so blocks and solutions
+    carry over from one round to the next.
     """
 
     start: np.ndarray  # set c is members[start[c]:start[c + 1]]
     members: np.ndarray
-    weights: np.ndarray  # aligned with members
+    weights: np.ndarray  # each member's weight in its problem
     known: np.ndarray  # how many leading rows and columns of each block are filled
-    block_start: np.ndarray
+    block_start: np.ndarray  # block c is blocks[block_start[c]:block_start[c + 1]], row by row
     blocks: np.ndarray
 
     @classmethod
     def create(cls, sizes: np.ndarray, members: np.ndarray, weights: np.ndarray) -> "WorkingSets":
+        """Sets of the given sizes, whose blocks are still to be filled."""
         sizes = sizes.astype(np.int64)
         block_start = offsets(sizes**2)
         return cls(
-            offsets(sizes),
-            members.astype(np.int64),
-            weights.astype(np.float64),
-            np.zeros(len(sizes), np.int64),
-            block_start,
-            np.empty(block_start[-1]),
+            start=offsets(sizes),
+            members=members.astype(np.int64),
+            weights=weights.astype(np.float64),
+            known=np.zeros(len(sizes), np.int64),
+            block_start=block_start,
+            blocks=np.empty(block_start[-1]),
         )
 
     @classmethod
     def around(
-        cls, own: np.ndarray, owner: np.ndarray, others: np.ndarray, weight: float = 1.0
+        cls, targets: np.ndarray, owner: np.ndarray, others: np.ndarray, weight: float = 1.0
     ) -> "WorkingSets":
-        """Set c holds `own[c]`, then in rising order the `others` whose `owner` is c."""
-        width = int(max(own.max(initial=0), others.max(initial=0))) + 1
-        keys = distinct((owner.astype(np.int64) * width + others)[others != own[owner]])
-        sizes = np.bincount(keys // width, minlength=len(own))
-        members = np.insert(keys % width, offsets(sizes)[:-1], own)
-        return cls.create(sizes + 1, members, np.full(len(members), weight))
+        """Set c holds `targets[c]`, and then in rising order the `others` whose `owner` is c."""
+        width = int(max(targets.max(initial=0), others.max(initial=0))) + 1
+        keys = owner.astype(np.int64) * width + others
+        keys = distinct(keys[others != targets[owner]])
+        n_others = np.bincount(keys // width, minlength=len(targets))
+        members = np.insert(keys % width, offsets(n_others)[:-1], targets)
+        return cls.create(n_others + 1, members, np.full(len(members), weight))
 
     def __len__(self) -> int:
         return len(self.known)
@@ -74,19 +99,38 @@ class WorkingSets:
         """The set that each entry of `members` belongs to."""
         return np.repeat(np.arange(len(self)), self.sizes)
 
+    @property
+    def targets(self) -> np.ndarray:
+        """Each set's first member."""
+        return self.members[self.start[:-1]]
+
+    @property
+    def arrays(self) -> SetArrays:
+        return SetArrays(self.start, self.members, self.weights, self.block_start, self.blocks)
+
+    def span(self, c: int) -> slice:
+        """Where set c lies in `members`, and in every array that is aligned with it."""
+        return slice(self.start[c], self.start[c + 1])
+
     def block(self, c: int) -> np.ndarray:
+        """R[S, S] for set c, as a view."""
         size = self.start[c + 1] - self.start[c]
         return self.blocks[self.block_start[c] : self.block_start[c + 1]].reshape(size, size)
 
+    def count(self, marked: np.ndarray) -> np.ndarray:
+        """How many members of each set are marked."""
+        return np.add.reduceat(marked, self.start[:-1])
+
     def locate(self, owner: np.ndarray, variables: np.ndarray) -> np.ndarray:
-        """The positions in `members` of variables that the given sets are known to hold."""
+        """The positions in `members` of variables that the sets `owner` are known to hold."""
         width = int(self.members.max(initial=0)) + 1
         keys = self.owner * width + self.members
         order = np.argsort(keys)
-        return order[np.searchsorted(keys[order], owner.astype(np.int64) * width + variables)]
+        wanted = owner.astype(np.int64) * width + variables
+        return order[np.searchsorted(keys[order], wanted)]
 
     def grown(
-        self, keep: np.ndarray, owner: np.ndarray, added: np.ndarray, weight: float
+        self, keep: np.ndarray, owner: np.ndarray, added: np.ndarray, weights: np.ndarray | float
     ) -> tuple["WorkingSets", np.ndarray]:
         """The sets numbered in `keep`, with the `added` variables (sorted by `owner`) appended.
 
@@ -94,35 +138,29 @@ class WorkingSets:
         """
         old_sizes = self.sizes[keep]
         sizes = old_sizes + np.bincount(owner, minlength=len(self))[keep]
-        within = np.arange(sizes.sum()) - np.repeat(offsets(sizes)[:-1], sizes)
-        is_old = within < np.repeat(old_sizes, sizes)
-        source = np.where(is_old, np.repeat(self.start[keep], sizes) + within, -1)
-        members = self.members[source]
-        kept = np.zeros(len(self), bool)
-        kept[keep] = True
-        members[~is_old] = added[kept[owner]]
-        sets = WorkingSets.create(sizes, members, np.where(is_old, self.weights[source], weight))
+        within = ranges(np.zeros_like(sizes), sizes)
+        is_added = within >= np.repeat(old_sizes, sizes)
+        source = np.where(is_added, -1, np.repeat(self.start[keep], sizes) + within)
+
+        is_kept = np.zeros(len(self), bool)
+        is_kept[keep] = True
+        joins = is_kept[owner]
+        sets = WorkingSets.create(sizes, self.members[source], self.weights[source])
+        sets.members[is_added] = added[joins]
+        sets.weights[is_added] = weights[joins] if isinstance(weights, np.ndarray) else weights
         sets.known = self.known[keep]
-        _copy_blocks(
-            self.blocks, self.block_start[keep], old_sizes, sets.known,
-            sets.blocks, sets.block_start, sizes,
-        )  # fmt: skip
+        _copy_blocks(self.arrays, keep, sets.known, sets.arrays)
         return sets, source
 
 
 @jit
-def _copy_blocks(
-    old: np.ndarray,
-    old_start: np.ndarray,
-    old_sizes: np.ndarray,
-    known: np.ndarray,
-    new: np.ndarray,
-    new_start: np.ndarray,
-    new_sizes: np.ndarray,
-) -> None:
-    for c in range(len(old_sizes)):
+def _copy_blocks(old: SetArrays, keep: np.ndarray, known: np.ndarray, new: SetArrays) -> None:
+    """Copy the filled corner, `known[c]` square, of old block `keep[c]` into new block c."""
+    for c in range(len(keep)):
+        old_size = old.start[keep[c] + 1] - old.start[keep[c]]
+        new_size = new.start[c + 1] - new.start[c]
         for i in range(known[c]):
-            source = old[old_start[c] + i * old_sizes[c] :]
-            target = new[new_start[c] + i * new_sizes[c] :]
+            source = old.blocks[old.block_start[keep[c]] + i * old_size :]
+            target = new.blocks[new.block_start[c] + i * new_size :]
             for j in range(known[c]):
                 target[j] = source[j]

@@ -64,22 +64,22 @@ def test_columns_are_optimal_among_variables_that_no_working_set_held(seed, kind
 
 
 def too_short(answer, arguments):
-    answer.x *= 0.999
+    answer.x[:] *= 0.999
 
 
 def feasible_but_not_least(answer, arguments):
     sets, kind, alphas, *rest = arguments
     other = rounds.solve_parametric.genuine(sets, kind, 0.97 * alphas, *rest)
-    answer.x, answer.y = other.x, other.y
+    answer.x[:], answer.y[:] = other.x, other.y
 
 
 def with_a_dual_that_is_not_feasible(answer, arguments):
     """The objectives agree, so only the dual constraints can give it away."""
     sets = arguments[0]
-    y, best = answer.y, np.add.reduceat(np.abs(answer.x[0]), sets.start[:-1])
+    y, best = answer.y.copy(), np.add.reduceat(np.abs(answer.x[0]), sets.start[:-1])
     feasible_but_not_least(answer, arguments)
     worse = np.add.reduceat(np.abs(answer.x[0]), sets.start[:-1])
-    answer.y = y * (worse / np.maximum(best, 1e-300))[sets.owner]
+    answer.y[:] = y * (worse / np.maximum(best, 1e-300))[sets.owner]
 
 
 @pytest.mark.parametrize("kind", [CLIME, DANTZIG])

@@ -18,7 +18,7 @@ def break_solver(monkeypatch, name, below=float("inf"), is_wrong=False):
     def faulty(sets, kind, alphas, *rest):
         answer = genuine(sets, kind, alphas, *rest)
         if is_wrong:
-            answer.x += 0.01
+            answer.x[:] += 0.01
         else:
             answer.state[alphas < below] = FAILED
         return answer

@@ -12,6 +12,7 @@ from dask_npn._solvers.glasso import certificate as glasso_certificate
 from dask_npn._solvers.glasso import dense as glasso
 from dask_npn._solvers.glasso.dense import Unbounded, graphical_lasso, memory_needed
 from dask_npn._solvers.glasso.inverse import Factorization
+from dask_npn._solvers.glasso.penalty import Penalty
 from dask_npn._solvers.glasso.projection import nearest_correlation, projection_memory_needed
 
 
@@ -122,9 +123,9 @@ def test_a_borderline_problem_ends_without_a_claim(R, alpha):
 def test_any_symmetric_matrix_is_solved_or_proved_unbounded(p, alpha, seed):
     R, directions = arbitrary_symmetric(p, seed), []
 
-    def record(R, alpha, direction):
+    def record(R, penalty, direction):
         directions.append(direction.toarray())
-        return glasso_certificate.proves_unbounded(R, alpha, direction)
+        return glasso_certificate.proves_unbounded(R, penalty, direction)
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(glasso, "proves_unbounded", record)
@@ -147,7 +148,7 @@ def test_a_start_that_diverges_is_replaced():
 
 def test_the_negative_part_proves_only_what_is_true():
     def attempt(alpha):
-        return glasso_certificate.try_negative_part(PAPER, alpha, np.empty((3, 3)))
+        return glasso_certificate.try_negative_part(PAPER, Penalty.of(alpha, 3), np.empty((3, 3)))
 
     assert attempt(0.99 * PAPER_THRESHOLD) == (True, pytest.approx(1 - 2**0.5 * PAPER[0, 1]))
     assert not attempt(1.0001 * PAPER_THRESHOLD)[0]
@@ -169,14 +170,15 @@ def test_sparse_inverse_agrees_with_numpy(p, degree):
 
 def test_certificates_reject_wrong_answers():
     R = factor_model(50, 10)
+    penalty = Penalty.of(0.2, 10)
     wrong = graphical_lasso(R, 0.21).precision
-    result = glasso_certificate.certify(R, 0.2, wrong)
+    result = glasso_certificate.certify(R, penalty, wrong)
     violation, gap = measure(R, 0.2, wrong.toarray())
     np.testing.assert_allclose(result.violation, violation, atol=1e-12)
     assert result.gap >= gap > 1e-6
-    assert glasso_certificate.certify(R, 0.2, -wrong) is None
+    assert glasso_certificate.certify(R, penalty, -wrong) is None
     # The objective's linear part is negative here, but the direction is not a valid one.
-    assert not glasso_certificate.proves_unbounded(R, 0.2, -wrong)
+    assert not glasso_certificate.proves_unbounded(R, penalty, -wrong)
 
 
 def test_warm_starts_give_the_same_answer_and_are_left_alone():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dask_npn._solvers.glasso.components import Components
+from dask_npn._solvers.glasso.method import Components
 from dask_npn._solvers.losses import deviance, held_out_loss
 from dask_npn._solvers.nodewise.method import Nodewise
 from dask_npn._solvers.problem import CLIME, DANTZIG, LASSO

@@ -23,7 +23,7 @@ def nearest_correlation(
     """The correlation matrix with eigenvalues of 1e-6 or more that is nearest in Frobenius norm.
 
     It is the positive part of R + diag(y) for the y that makes its diagonal 1, and that y
-    minimises a smooth convex function (Malick's dual). Each step costs one eigendecomposition,
+    minimises a smooth convex function (Malick 2004). Each step costs one eigendecomposition,
     and `interrupt` is called before each. Wherever the search ends, the result is exactly
     symmetric, has a unit diagonal, and is positive definite.
 
@@ -42,6 +42,7 @@ def nearest_correlation(
     diagonal = 1.0 - _SMALLEST_EIGENVALUE
 
     def positive_root(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The eigenvalues of the shifted R, and a matrix B whose B B' is its positive part."""
         interrupt()
         shifted = R.copy(order="F")
         np.fill_diagonal(shifted, diagonal + y)
@@ -50,6 +51,7 @@ def nearest_correlation(
         return values, root
 
     def dual(y: np.ndarray) -> tuple[float, np.ndarray]:
+        """The function's value, and its gradient: by how much the diagonal is off."""
         values, root = positive_root(y)
         # Written with the negative eigenvalues, the value has no large constant to lose digits to.
         value = 0.5 * (y @ y - np.square(np.minimum(values, 0.0)).sum())
@@ -61,10 +63,21 @@ def nearest_correlation(
     if values[0] >= 0.0 and not y.any():
         nearest = R.copy()
     else:
+        # Rescaling the rows of B mends what the search left of the diagonal's error.
         lengths = np.einsum("ij,ij->i", root, root)
         root *= np.sqrt(diagonal / np.maximum(lengths, _SMALLEST_EIGENVALUE))[:, None]
         nearest = root @ root.T
         nearest += nearest.T
         nearest *= 0.5
     np.fill_diagonal(nearest, 1.0)
+    return nearest
+
+
+def definite_nearby(R: np.ndarray, interrupt: Callable[[], object]) -> np.ndarray:
+    """The same for a matrix with any positive diagonal, which is kept."""
+    scale = np.sqrt(R.diagonal())
+    if (scale == 1).all():
+        return nearest_correlation(R, interrupt=interrupt)
+    nearest = nearest_correlation(R / np.outer(scale, scale), interrupt=interrupt)
+    nearest *= np.outer(scale, scale)
     return nearest

@@ -1,34 +1,72 @@
 """The open problems that go through a round together."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from dask_npn._solvers.sets import WorkingSets
 
-_NONE = np.empty(0, np.int64)
+
+class Guess(NamedTuple):
+    """The solutions of the previous round, or zeros, from which an engine may start."""
+
+    x: np.ndarray  # L x members
+    y: np.ndarray  # L x members
+
+
+class Additions(NamedTuple):
+    """Variables that join working sets, sorted by set."""
+
+    owner: np.ndarray
+    variables: np.ndarray
+    weights: np.ndarray
+
+
+_NO_ADDITIONS = Additions(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))
 
 
 @dataclass
 class Batch:
+    """m problems at L alphas each, and the engine that they go to next."""
+
     sets: WorkingSets
     engine: str
     problems: np.ndarray  # m: places in the result
     levels: np.ndarray  # L: places in the result
     alphas: np.ndarray  # m x L, falling along a row
-    pending: np.ndarray  # m x L
-    guess: np.ndarray  # 2 x L x members: the last x and y
+    pending: np.ndarray  # m x L: what is not solved yet
+    guess: Guess
 
-    def part(
-        self,
-        keep: np.ndarray,
-        owner: np.ndarray = _NONE,
-        added: np.ndarray = _NONE,
-        weight: float = 0.0,
-    ) -> "Batch":
-        sets, source = self.sets.grown(keep, owner, added, weight)
-        guess = self.guess.take(source, axis=2)
-        np.copyto(guess, 0.0, where=source < 0)
+    @classmethod
+    def start(cls, sets: WorkingSets, alphas: np.ndarray, engine: str) -> "Batch":
+        """Every problem, pending at every alpha."""
+        shape = (len(alphas), len(sets.members))
+        return cls(
+            sets,
+            engine,
+            problems=np.arange(len(sets)),
+            levels=np.arange(len(alphas)),
+            alphas=np.tile(alphas, (len(sets), 1)),
+            pending=np.ones((len(sets), len(alphas)), bool),
+            guess=Guess(np.zeros(shape), np.zeros(shape)),
+        )
+
+    @property
+    def places(self) -> tuple[np.ndarray, np.ndarray]:
+        """The index that takes our m x L entries from an array of all levels by all problems."""
+        return self.levels, self.problems[:, None]
+
+    def per_member(self, marks: np.ndarray) -> np.ndarray:
+        """An m x L array, repeated to the shape L x members of a solution."""
+        return np.repeat(marks.T, self.sets.sizes, axis=1)
+
+    def part(self, keep: np.ndarray, additions: Additions = _NO_ADDITIONS) -> "Batch":
+        """The problems numbered in `keep`. Added members start from zero."""
+        sets, source = self.sets.grown(keep, *additions)
+        guess = Guess(self.guess.x.take(source, axis=1), self.guess.y.take(source, axis=1))
+        for values in guess:
+            np.copyto(values, 0.0, where=source < 0)
         return replace(
             self,
             sets=sets,
@@ -39,17 +77,24 @@ class Batch:
         )
 
     def level(self, i: int) -> "Batch":
+        """The problems at their i-th alpha alone."""
         return replace(
             self,
             levels=self.levels[[i]],
             alphas=self.alphas[:, [i]],
             pending=self.pending[:, [i]],
-            guess=self.guess[:, [i]],
+            guess=Guess(self.guess.x[[i]], self.guess.y[[i]]),
         )
 
-    def for_engine(self, engine: str) -> list["Batch"]:
+    def by_level(self, engine: str) -> list["Batch"]:
         """What is pending, in a batch for each level, since HiGHS takes one alpha at a time."""
         return [
             replace(self.level(i), engine=engine).part(np.flatnonzero(self.pending[:, i]))
             for i in np.flatnonzero(self.pending.any(axis=0)).tolist()
         ]
+
+
+def last_marked(marks: np.ndarray) -> np.ndarray:
+    """Of the marked levels in each row, only the last, which has the smallest alpha."""
+    from_here_on = np.cumsum(marks[:, ::-1], axis=1)[:, ::-1]
+    return marks & (from_here_on == 1)

@@ -1,131 +1,140 @@
 """Optimality certificates, computed from x, y and R alone, whichever engine found them.
 
-The rows and columns inside a working set are checked here. For those outside it, `outside`
-poses the question that the correlation matrix then answers.
+The rows and columns inside a working set are checked here, and the others in `outside.py`.
+`problem.py` states the primal and the dual.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from dask_npn._jit import jit, jit_simd
-from dask_npn._solvers.matrix import CorrelationMatrix, Query, Vectors
-from dask_npn._solvers.problem import CLIME, INFEASIBLE, LASSO, TIE, TOLERANCE, Restricted
-from dask_npn._solvers.sets import WorkingSets
+from dask_npn._solvers.problem import COLUMNWISE, DANTZIG, LASSO, TIE, TOLERANCE, Restricted
+from dask_npn._solvers.sets import SetArrays, WorkingSets
+
+Array = np.ndarray
 
 _SMALLEST_OBJECTIVE = 1e-4  # a gap relative to less would only measure rounding
 
 
-@dataclass
-class Certificate:
-    """Figures for m problems at L alphas."""
+class Certificate(NamedTuple):
+    """Figures for m problems at L alphas. The first two are infinite where nothing was measured."""
 
-    violation: np.ndarray  # the largest |b - R x|_j - alpha w_j, or 0
-    gap: np.ndarray  # relative, against y scaled back to dual feasibility
-    diagonal: np.ndarray  # theta_kk
-    degree: np.ndarray  # nonzeros of x, not counting variable k
-    degenerate: np.ndarray  # 1 where there may be other optima, and 0 where there are none
+    violation: Array  # the most by which |b - R x|_j exceeds its bound, or 0
+    gap: Array  # relative, against y scaled back to dual feasibility
+    diagonal: Array  # theta_kk
+    degree: Array  # nonzeros of x, not counting variable k
+    degenerate: Array  # whether there may be other optima
 
     @property
-    def holds(self) -> np.ndarray:
+    def holds(self) -> Array:
         return (self.violation <= TOLERANCE) & (self.gap <= TOLERANCE)
 
 
 def certify(
-    sets: WorkingSets, kind: int, alphas: np.ndarray, answer: Restricted, wanted: np.ndarray
+    sets: WorkingSets, kind: int, alphas: Array, answer: Restricted, wanted: Array
 ) -> Certificate:
     """Measure the solutions marked in `wanted` on their working sets."""
-    figures = np.full((5, *alphas.shape), np.inf)
-    _certify(
-        sets.start, sets.weights, sets.block_start, sets.blocks, kind, alphas,
-        answer.x, answer.y, wanted, figures,
-    )  # fmt: skip
-    return Certificate(*figures)
-
-
-def outside(
-    sets: WorkingSets,
-    kind: int,
-    alphas: np.ndarray,
-    answer: Restricted,
-    primal: np.ndarray,
-    dual: np.ndarray,
-    weight: float,
-    R: CorrelationMatrix,
-) -> tuple[Query, np.ndarray]:
-    """The constraints outside the working sets, where every variable has the given weight.
-
-    `primal` and `dual` mark which x and y to check. Also returns each vector's flat index
-    into them. As |R| <= 1, a vector whose l1 norm is within its bound needs no question.
-    Constraints that are just tight count as broken, so that a set comes to hold all its ties.
-    """
-    is_ray = answer.state == INFEASIBLE
-    slot, bound, start, variables, values = _vectors(
-        sets.start, sets.members, kind, alphas, answer.x, answer.y, primal, dual, is_ray, weight,
-        1.0 if R.has_twins else 1 - 2 * TIE,
-    )  # fmt: skip
-    owner = slot // alphas.shape[1]
-    # Sets grow geometrically, so that hard problems take few rounds, but slowly where the support
-    # stays small. The many levels of a path name few each.
-    limit = np.clip(sets.sizes[owner] // 16 + np.diff(start) // 2, 13, 256)
-    limit[primal.sum(axis=1)[owner] > 1] = 4
-    return Query(Vectors(values, variables, start), bound, limit, owner, sets), slot
+    certificate = Certificate(
+        violation=np.full(alphas.shape, np.inf),
+        gap=np.full(alphas.shape, np.inf),
+        diagonal=np.zeros(alphas.shape),
+        degree=np.zeros(alphas.shape, np.int64),
+        degenerate=np.zeros(alphas.shape, bool),
+    )
+    _certify(sets.arrays, kind, alphas, answer, wanted, certificate)
+    return certificate
 
 
 @jit
 def _certify(
-    start: np.ndarray, weights: np.ndarray, block_start: np.ndarray, blocks: np.ndarray,
-    kind: int, alphas: np.ndarray, xs: np.ndarray, ys: np.ndarray, wanted: np.ndarray,
-    figures: np.ndarray,
-) -> None:  # fmt: skip
-    skip = 0 if kind == CLIME else 1
+    sets: SetArrays, kind: int, alphas: Array, answer: Restricted, wanted: Array, out: Certificate
+) -> None:
+    """Fill in `out`. With G = R[S, S] and the residual b - G x:
+
+        violation = max_j |residual_j| - bound w_j, where bound is alpha, or alpha x_k if columnwise
+        gap       = |primal - dual / scale| / primal, where y / scale is feasible for the dual
+        theta_kk  = x_k / R_kk for CLIME, and 1 / (R_kk - 2 x'b + x'G x) for a regression
+
+    The lasso has no y. Its active rows must be tight, and x'residual / alpha stands for its dual.
+    """
+    is_regression = kind == DANTZIG or kind == LASSO
+    first_row = 1 if is_regression else 0
     for c in range(len(alphas)):
-        first, last = start[c], start[c + 1]
-        G = blocks[block_start[c] : block_start[c + 1]].reshape(last - first, last - first)
-        w = weights[first:last]
-        Gx, Gy = np.empty(last - first), np.empty(last - first)
+        start = sets.start[c]
+        stop = sets.start[c + 1]
+        size = stop - start
+        G = sets.blocks[sets.block_start[c] : sets.block_start[c + 1]].reshape(size, size)
+        w = sets.weights[start:stop]
+        Gx = np.empty(size)
+        Gy = np.empty(size)
         for level in range(alphas.shape[1]):
             if not wanted[c, level]:
                 continue
-            x, y, alpha = xs[level, first:last], ys[level, first:last], alphas[c, level]
+            alpha = alphas[c, level]
+            x = answer.x[level, start:stop]
+            y = answer.y[level, start:stop]
             _product(G, x, Gx)
             _product(G, y, Gy)
-            violation = primal = dual = explained = fitted = 0.0
-            dual_scale, degree = 1.0, 0
-            # The optimum is unique if no other column is tight, and as many rows bind as it needs.
-            degenerate, unbound = False, 0
-            for j in range(skip, last - first):
-                b = G[0, j] if skip or j == 0 else 0.0
+
+            bound = alpha
+            price_of_slack = alpha  # in the dual's objective
+            if kind == COLUMNWISE:
+                bound = alpha * x[0]
+                price_of_slack = 0.0
+                for j in range(size):
+                    Gy[0] += alpha * w[j] * abs(y[j])
+                Gy[0] = max(Gy[0], 0.0)  # x_k cannot be negative, so this constraint has one side
+
+            violation = 0.0
+            primal = 0.0
+            dual = 0.0
+            dual_scale = 1.0
+            x_times_b = 0.0
+            x_times_residual = 0.0
+            degree = 0
+            n_nonzero = 0
+            n_binding = 0
+            has_tight_zero = False
+            for j in range(first_row, size):
+                b = G[0, j] if is_regression or j == 0 else 0.0
                 residual = b - Gx[j]
-                violation = max(violation, abs(residual) - alpha * w[j])
+                violation = max(violation, abs(residual) - bound * w[j])
                 dual_scale = max(dual_scale, abs(Gy[j]) / w[j])
                 primal += w[j] * abs(x[j])
-                dual += b * y[j] - alpha * w[j] * abs(y[j])
-                explained += x[j] * b
-                fitted += x[j] * residual
+                dual += b * y[j] - price_of_slack * w[j] * abs(y[j])
+                x_times_b += x[j] * b
+                x_times_residual += x[j] * residual
+                if abs(y[j]) > 100 * TIE * w[j]:
+                    n_binding += 1
                 if x[j] == 0:
-                    size = abs(residual) / alpha if kind == LASSO else abs(Gy[j])
-                    degenerate |= size >= (1 - TIE) * w[j]
-                unbound += int(x[j] != 0) - int(abs(y[j]) > 100 * TIE * w[j])
-                if x[j] != 0 and j > 0:
+                    pull = abs(residual) / alpha if kind == LASSO else abs(Gy[j])
+                    has_tight_zero |= pull >= (1 - TIE) * w[j]
+                    continue
+                n_nonzero += 1
+                if j > 0:
                     degree += 1
-                    if kind == LASSO:
-                        sign = 1.0 if x[j] > 0 else -1.0
-                        violation = max(violation, abs(residual - alpha * w[j] * sign))
-            dual = fitted / alpha if kind == LASSO else dual / dual_scale
-            variance = G[0, 0] - explained - fitted
-            figures[0, c, level] = violation
-            figures[1, c, level] = abs(primal - dual) / max(primal, _SMALLEST_OBJECTIVE)
-            if kind == CLIME:
-                figures[2, c, level] = x[0] / G[0, 0]
+                if kind == LASSO:
+                    sign = 1.0 if x[j] > 0 else -1.0
+                    violation = max(violation, abs(residual - alpha * w[j] * sign))
+
+            dual = x_times_residual / alpha if kind == LASSO else dual / dual_scale
+            out.violation[c, level] = violation
+            out.gap[c, level] = abs(primal - dual) / max(primal, _SMALLEST_OBJECTIVE)
+            out.degree[c, level] = degree
+            # The optimum is unique if no zero could enter for free, and enough rows bind.
+            too_few_bind = kind != LASSO and n_binding < n_nonzero
+            out.degenerate[c, level] = has_tight_zero or too_few_bind
+            if is_regression:
+                variance = G[0, 0] - x_times_b - x_times_residual
+                out.diagonal[c, level] = 1.0 / variance if abs(variance) > 1e-12 else 0.0
             else:
-                figures[2, c, level] = 1.0 / variance if abs(variance) > 1e-12 else 0.0
-            figures[3, c, level] = degree
-            figures[4, c, level] = degenerate or (unbound > 0 and kind != LASSO)
+                out.diagonal[c, level] = x[0] / G[0, 0]
 
 
 @jit_simd
-def _product(G: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
+def _product(G: Array, x: Array, out: Array) -> None:
+    """out = G x, for a symmetric G and a sparse x."""
     for j in range(len(x)):
         out[j] = 0.0
     for i in range(len(x)):
@@ -133,41 +142,3 @@ def _product(G: np.ndarray, x: np.ndarray, out: np.ndarray) -> None:
         if factor != 0:
             for j in range(len(x)):
                 out[j] += factor * G[i, j]
-
-
-@jit
-def _vectors(
-    start: np.ndarray, members: np.ndarray, kind: int, alphas: np.ndarray, xs: np.ndarray,
-    ys: np.ndarray, primal: np.ndarray, dual: np.ndarray, is_ray: np.ndarray, weight: float,
-    largest: float,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, np.ndarray]:  # fmt: skip
-    n_levels = alphas.shape[1]
-    most = 2 * alphas.size
-    slot, bound = np.empty(most, np.int64), np.empty(most)
-    vector_start = np.zeros(most + 1, np.int64)
-    variables, values = np.empty(2 * xs.size, np.int64), np.empty(2 * xs.size)
-    count = 0
-    for c in range(len(alphas)):
-        for level in range(n_levels):
-            for side in range(2):
-                if not (dual[c, level] if side else primal[c, level]):
-                    continue
-                end, norm = vector_start[count], 0.0
-                for j in range(start[c], start[c + 1]):
-                    value = ys[level, j] if side else xs[level, j]
-                    if j == start[c] and kind != CLIME and not side:
-                        value = -1.0  # R x - b is R (x - e_k)
-                    if value != 0:
-                        variables[end], values[end] = members[j], value
-                        norm += abs(value)
-                        end += 1
-                allowed = weight if side else alphas[c, level] * weight
-                if is_ray[c, level]:
-                    allowed = 1e-9 * norm
-                allowed *= 1 - TIE
-                if norm * largest > allowed:
-                    slot[count], bound[count] = c * n_levels + level, allowed
-                    count += 1
-                    vector_start[count] = end
-    end = vector_start[count]
-    return slot[:count], bound[:count], vector_start[: count + 1], variables[:end], values[:end]

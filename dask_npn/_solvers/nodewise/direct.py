@@ -7,94 +7,150 @@ With few neighbours, the tight rows are nearly always those of the support A, an
 for their signs s. The guess is kept only if x and y are feasible and both have these signs.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dask_npn._jit import jit
-from dask_npn._solvers.problem import CLIME, NEGLIGIBLE, SOLVED, Restricted
-from dask_npn._solvers.sets import WorkingSets
+from dask_npn._solvers.problem import NEGLIGIBLE, SOLVED, Restricted, is_regression
+from dask_npn._solvers.sets import SetArrays, WorkingSets
 
 Array = np.ndarray
 
 _MOST = 8  # nonzeros
+_LEAST_PIVOT = 1e-3  # a support that is nearer to singular is left to an LP solver
+
+
+class _Support(NamedTuple):
+    """Room for the guess. The first k entries are in use."""
+
+    active: Array  # A, as positions in the working set
+    sign: Array
+    x: Array
+    y: Array
+    inverse: Array  # of G[A, A]
+    scratch: Array
 
 
 def solve_plain(sets: WorkingSets, kind: int, alphas: Array) -> Restricted:
     """Solve what is plain at each problem's one alpha, and leave the rest as `FAILED`."""
-    out = Restricted.blank(sets, alphas)
-    _solve_batch(
-        sets.start, sets.weights, sets.block_start, sets.blocks, int(kind != CLIME), alphas.ravel(),
-        out.x[0], out.y[0], out.state.ravel(), np.empty(_MOST, np.int64), np.empty((4, _MOST)),
-        np.empty((_MOST, _MOST)),
-    )  # fmt: skip
-    return out
+    answer = Restricted.blank(sets, alphas)
+    support = _Support(
+        active=np.empty(_MOST, np.int64),
+        sign=np.empty(_MOST),
+        x=np.empty(_MOST),
+        y=np.empty(_MOST),
+        inverse=np.empty((_MOST, _MOST)),
+        scratch=np.empty(_MOST),
+    )
+    _solve_batch(sets.arrays, is_regression(kind), alphas.ravel(), support, answer)
+    return answer
 
 
 @jit
 def _solve_batch(
-    start: Array, weights: Array, block_start: Array, blocks: Array, skip: int, alphas: Array,
-    xs: Array, ys: Array, state: Array, active: Array, vectors: Array, inverse: Array,
-) -> None:  # fmt: skip
-    sign, x, y, u = vectors[0], vectors[1], vectors[2], vectors[3]
+    sets: SetArrays, is_regression: bool, alphas: Array, support: _Support, answer: Restricted
+) -> None:
+    """Grow each support by its most broken row, and shrink it where a sign comes out wrong."""
+    active, sign, x, y, inverse, _ = support
+    first_row = 1 if is_regression else 0
     for c in range(len(alphas)):
-        size, alpha = start[c + 1] - start[c], alphas[c]
-        G, w = blocks[block_start[c] :], weights[start[c] :]
-        k = 0
-        for _ in range(2 * _MOST):
-            worst, row, row_sign, dual_holds = 1e-12, -1, 0.0, True
-            for j in range(skip, size):
-                residual, Gy = G[j] if skip or j == 0 else 0.0, 0.0
+        alpha = alphas[c]
+        start = sets.start[c]
+        size = sets.start[c + 1] - start
+        G = sets.blocks[sets.block_start[c] : sets.block_start[c + 1]].reshape(size, size)
+        w = sets.weights[start:]
+        k = np.int64(0)  # Given a literal 0, Numba would compile each callee twice.
+        for _step in range(2 * _MOST):
+            broken_row = np.int64(-1)
+            broken_sign = 0.0
+            excess = 1e-12
+            dual_holds = True
+            for j in range(first_row, size):
+                residual = G[0, j] if is_regression or j == 0 else 0.0
+                Gy = 0.0
                 for a in range(k):
-                    residual -= G[active[a] * size + j] * x[a]
-                    Gy += G[active[a] * size + j] * y[a]
+                    residual -= G[active[a], j] * x[a]
+                    Gy += G[active[a], j] * y[a]
                 dual_holds &= abs(Gy) <= w[j] * (1 + 1e-12)
-                if abs(residual) > (alpha + worst) * w[j]:
-                    worst, row = abs(residual) / w[j] - alpha, j
-                    row_sign = 1.0 if residual > 0 else -1.0
-            wrong = -1
+                if abs(residual) > (alpha + excess) * w[j]:
+                    excess = abs(residual) / w[j] - alpha
+                    broken_row = j
+                    broken_sign = 1.0 if residual > 0 else -1.0
+
+            wrong_sign = np.int64(-1)
             for a in range(k):
                 dual_holds &= y[a] * sign[a] > 0
                 if not x[a] * sign[a] > NEGLIGIBLE:
-                    wrong = a
+                    wrong_sign = a
 
-            if wrong >= 0:  # it leaves
-                for a in range(k):
-                    u[a] = inverse[a, wrong]
-                for a in range(k):
-                    for i in range(k):
-                        inverse[a, i] -= u[a] * u[i] / u[wrong]
+            if wrong_sign >= 0:
+                _remove(support, k, wrong_sign)
                 k -= 1
-                for a in range(k + 1):
-                    inverse[wrong, a] = inverse[k, a]
-                for a in range(k):
-                    inverse[a, wrong] = inverse[a, k]
-                active[wrong], sign[wrong] = active[k], sign[k]
-            elif row >= 0 and k < _MOST:  # the most broken row enters
-                schur = G[row * size + row]
-                for a in range(k):
-                    u[a] = 0.0
-                    for i in range(k):
-                        u[a] += inverse[a, i] * G[row * size + active[i]]
-                    schur -= u[a] * G[row * size + active[a]]
-                if schur < 1e-3:
+            elif broken_row >= 0:
+                if k == _MOST or not _append(support, k, G[broken_row], broken_row, broken_sign):
                     break
-                u[k], active[k], sign[k] = -1.0, row, row_sign
                 k += 1
-                for a in range(k):
-                    inverse[a, k - 1] = inverse[k - 1, a] = 0.0
-                for a in range(k):
-                    for i in range(k):
-                        inverse[a, i] += u[a] * u[i] / schur
             else:
-                if row < 0 and dual_holds:
-                    state[c] = SOLVED
+                if dual_holds:
+                    answer.state[c, 0] = SOLVED
                     for a in range(k):
-                        xs[start[c] + active[a]], ys[start[c] + active[a]] = x[a], y[a]
+                        answer.x[0, start + active[a]] = x[a]
+                        answer.y[0, start + active[a]] = y[a]
                 break
 
             for a in range(k):
-                x[a] = y[a] = 0.0
+                x[a] = 0.0
+                y[a] = 0.0
                 for i in range(k):
                     j = active[i]
-                    b = G[j] if skip or j == 0 else 0.0
+                    b = G[0, j] if is_regression or j == 0 else 0.0
                     x[a] += inverse[a, i] * (b - alpha * w[j] * sign[i])
                     y[a] += inverse[a, i] * w[j] * sign[i]
+
+
+@jit
+def _append(support: _Support, k: int, row: Array, member: int, sign: float) -> bool:
+    """Border the inverse with a member's `row` of G. False if that would be nearly singular.
+
+    For u = (G[A, A]^-1 G[A, j], -1) and the Schur complement s, the inverse grows by u u' / s.
+    """
+    inverse = support.inverse
+    u = support.scratch
+    schur = row[member]
+    for a in range(k):
+        u[a] = 0.0
+        for i in range(k):
+            u[a] += inverse[a, i] * row[support.active[i]]
+        schur -= u[a] * row[support.active[a]]
+    if schur < _LEAST_PIVOT:
+        return False
+    u[k] = -1.0
+    support.active[k] = member
+    support.sign[k] = sign
+    for a in range(k + 1):
+        inverse[a, k] = 0.0
+        inverse[k, a] = 0.0
+    for a in range(k + 1):
+        for i in range(k + 1):
+            inverse[a, i] += u[a] * u[i] / schur
+    return True
+
+
+@jit
+def _remove(support: _Support, k: int, place: int) -> None:
+    """Undo `_append` for the member at `place`, and move the last member there."""
+    inverse = support.inverse
+    u = support.scratch
+    for a in range(k):
+        u[a] = inverse[a, place]
+    for a in range(k):
+        for i in range(k):
+            inverse[a, i] -= u[a] * u[i] / u[place]
+    last = k - 1
+    for a in range(k):
+        inverse[place, a] = inverse[last, a]
+    for a in range(last):
+        inverse[a, place] = inverse[a, last]
+    support.active[place] = support.active[last]
+    support.sign[place] = support.sign[last]

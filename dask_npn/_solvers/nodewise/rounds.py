@@ -5,214 +5,279 @@ constraints, primal or dual, the solutions break. None means optimal for the ful
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from dask_npn._errors import SolverError
-from dask_npn._messages import Message, Option
+from dask_npn._messages import Option, compose
 from dask_npn._solvers.columns import ENGINES, FIGURES, Columns
 from dask_npn._solvers.matrix import CorrelationMatrix
-from dask_npn._solvers.nodewise.batch import Batch
-from dask_npn._solvers.nodewise.certificate import Certificate, certify, outside
+from dask_npn._solvers.nodewise.batch import Additions, Batch, Guess, last_marked
+from dask_npn._solvers.nodewise.certificate import Certificate, certify
 from dask_npn._solvers.nodewise.direct import solve_plain
 from dask_npn._solvers.nodewise.highs import solve_highs
+from dask_npn._solvers.nodewise.ladder import Work, next_rung
+from dask_npn._solvers.nodewise.outside import Search, dead_end
 from dask_npn._solvers.nodewise.parametric import solve_parametric
 from dask_npn._solvers.nodewise.ties import TieBreaker
-from dask_npn._solvers.problem import (
-    FAILED,
-    INFEASIBLE,
-    LASSO,
-    SOLVED,
-    TOO_DENSE,
-    Restricted,
-)
-from dask_npn._solvers.sets import BLOCK_BYTES, WorkingSets, distinct
+from dask_npn._solvers.nodewise.weights import Weights
+from dask_npn._solvers.problem import CLIME, DANTZIG, FAILED, LASSO, SOLVED, TOO_DENSE, Restricted
+from dask_npn._solvers.sets import BLOCK_BYTES, WorkingSets
 
 LARGE_SET = 24  # from here on the parametric simplex is many times faster than HiGHS
 # A small job with sparse columns is over before that simplex has been compiled or loaded.
-_SMALL_JOB, _SMALL_JOBS_SET, _SMALL_JOBS_SUPPORT = 512, 96, 20
+_SMALL_JOB = 512  # variables
+_SMALL_JOBS_SET = 96
+_SMALL_JOBS_SUPPORT = 20
 _MOST_FAILURES = 40  # of one problem
-_RUNG = 1.05
-
-_NONE = np.empty(0, np.int64)
 
 
-def next_rung(alpha: np.ndarray) -> np.ndarray:
-    """The next power of 1.05 above alpha.
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    """What the problems of one stage of an estimator have in common."""
 
-    A capped column climbs this fixed ladder, so where it ends depends neither on the engine
-    nor on how far below the cap the requested alpha lay.
-    """
-    return _RUNG ** (np.floor(np.log(alpha) / np.log(_RUNG) + 1e-9) + 1)
+    R: CorrelationMatrix
+    kind: int
+    alphas: np.ndarray  # falling
+    weights: Weights
+    candidates: np.ndarray | None
+    solver: str
+    max_degree: int
+    interrupt: Callable[[], None]  # is called between rounds, and may raise
+
+    @property
+    def support_cap(self) -> int:
+        """Supports rise and fall along a path, so only one well past the limit is given up on."""
+        return self.max_degree + max(16, self.max_degree // 4)
+
+    @property
+    def chooses_engine(self) -> bool:
+        """Whether each problem gets the engine that suits its size."""
+        return self.solver == "auto" and len(self.alphas) == 1 and self.kind in (CLIME, DANTZIG)
+
+
+class _Outcome(NamedTuple):
+    """What a round found for m problems at L alphas. The last four are m x L marks."""
+
+    answer: Restricted
+    certificate: Certificate
+    engines: np.ndarray  # m: who answered, as an index into ENGINES
+    additions: Additions
+    certified: np.ndarray  # optimal on the working set
+    optimal: np.ndarray  # and among all variables
+    tied: np.ndarray
+    failed: np.ndarray
 
 
 class Rounds:
-    """Solves one batch of column problems at falling `alphas`.
+    """Solves the problems of one stage, starting from the given working sets."""
 
-    Variables outside the initial `sets` have the weight `weight`. `interrupt` is called
-    between rounds, and may raise.
-    """
+    def __init__(self, stage: Stage, sets: WorkingSets) -> None:
+        self.stage = stage
+        self.targets = sets.targets
+        self.ties = TieBreaker(stage.R, stage.kind)
 
-    def __init__(
-        self,
-        R: CorrelationMatrix,
-        kind: int,
-        sets: WorkingSets,
-        candidates: np.ndarray | None,
-        weight: float,
-        alphas: np.ndarray,
-        solver: str,
-        max_degree: int,
-        interrupt: Callable[[], None],
-    ) -> None:
-        self.R, self.kind, self.weight, self.alphas = R, kind, weight, alphas
-        self.candidates, self.max_degree, self.interrupt = candidates, max_degree, interrupt
-        # Supports rise and fall along a path, so only one well past the cap is given up on.
-        self.hopeless = max_degree + max(16, max_degree // 4)
-        # This verdict comes with a vector, and holds only if no other variable overturns that.
-        self.dead_end = TOO_DENSE if kind == LASSO else INFEASIBLE
-        self.variables = sets.members[sets.start[:-1]]
-        self.figures = np.zeros((len(alphas), len(sets)), FIGURES)
-        self.failures = np.zeros(self.figures.shape, np.int64)
-        self.retrying = np.zeros(self.figures.shape, bool)
-        self.ties = TieBreaker(R, kind)
-        self.entries = [(_NONE, _NONE, np.empty(0))]
-        self.may_switch = solver == "auto" and len(alphas) == 1 and kind != LASSO
-        batch = Batch(
-            sets,
-            "highs" if self.may_switch else "parametric",
-            np.arange(len(sets)),
-            np.arange(len(alphas)),
-            np.tile(alphas, (len(sets), 1)),
-            np.ones((len(sets), len(alphas)), bool),
-            np.zeros((2, len(alphas), len(sets.members))),
-        )
-        self.stack = batch.for_engine("highs") if solver == "highs" else [batch]
-        self.left_highs = np.zeros(len(sets), bool)
+        shape = (len(stage.alphas), len(sets))
+        self.figures = np.zeros(shape, FIGURES)
+        self.work = Work(shape, stage.max_degree)
+        self.failures = np.zeros(shape, np.int64)
+        self.with_second_engine = np.zeros(shape, bool)
+        self.has_left_highs = np.zeros(len(sets), bool)
+        # The nonzeros of the finished columns, in pieces.
+        self.slots = [np.empty(0, np.int64)]
+        self.rows = [np.empty(0, np.int64)]
+        self.values = [np.empty(0)]
+
+        batch = Batch.start(sets, stage.alphas, "highs" if stage.chooses_engine else "parametric")
+        self.stack = batch.by_level("highs") if stage.solver == "highs" else [batch]
 
     def solve(self) -> Columns:
         while self.stack:
-            self.interrupt()
+            self.stage.interrupt()
             batch = self.stack.pop()
-            if len(batch.sets) and not self._divide(batch):
+            if not len(batch.sets):
+                continue
+            parts = self._divided(batch)
+            if parts:
+                self.stack += parts
+            else:
                 self._round(batch)
-        slots, rows, values = map(np.concatenate, zip(*self.entries, strict=True))
-        self.figures["capped"] = self.figures["alpha"] > self.alphas[:, None]
-        self.figures["adaptive_alpha"] = np.nan
-        return Columns.from_entries(self.variables, self.figures, slots, rows, values)
 
-    def _divide(self, batch: Batch) -> bool:
+        self.figures["capped"] = self.figures["alpha"] > self.stage.alphas[:, None]
+        self.figures["adaptive_alpha"] = np.nan
+        return Columns.from_entries(
+            self.targets,
+            self.figures,
+            slots=np.concatenate(self.slots),
+            rows=np.concatenate(self.rows),
+            values=np.concatenate(self.values),
+        )
+
+    def _divided(self, batch: Batch) -> list[Batch]:
         """Split off the problems that outgrew HiGHS, or halve a batch that outgrew its memory."""
-        if self.may_switch and batch.engine == "highs":
-            sizes = batch.sets.sizes
-            large = (sizes > LARGE_SET) & ~self.left_highs[batch.problems]
-            if self.R.n_variables <= _SMALL_JOB:
-                support = np.add.reduceat(batch.guess[0, 0] != 0, batch.sets.start[:-1])
-                large &= (sizes > _SMALL_JOBS_SET) | (support > _SMALL_JOBS_SUPPORT)
+        sets = batch.sets
+        if self.stage.chooses_engine and batch.engine == "highs":
+            large = (sets.sizes > LARGE_SET) & ~self.has_left_highs[batch.problems]
+            if self.stage.R.n_variables <= _SMALL_JOB:
+                support = sets.count(batch.guess.x[0] != 0)
+                large &= (sets.sizes > _SMALL_JOBS_SET) | (support > _SMALL_JOBS_SUPPORT)
             if large.any():
-                self.left_highs[batch.problems[large]] = True
-                self.stack.append(replace(batch.part(np.flatnonzero(large)), engine="parametric"))
-                self.stack.append(batch.part(np.flatnonzero(~large)))
-                return True
-        if batch.sets.blocks.nbytes > BLOCK_BYTES and len(batch.sets) > 1:
-            self.stack += map(batch.part, np.array_split(np.arange(len(batch.sets)), 2))
-            return True
-        return False
+                self.has_left_highs[batch.problems[large]] = True
+                return [
+                    replace(batch.part(np.flatnonzero(large)), engine="parametric"),
+                    batch.part(np.flatnonzero(~large)),
+                ]
+        if sets.blocks.nbytes > BLOCK_BYTES and len(sets) > 1:
+            return [batch.part(half) for half in np.array_split(np.arange(len(sets)), 2)]
+        return []
 
     def _round(self, batch: Batch) -> None:
-        sets, alphas = batch.sets, batch.alphas
-        self.R.fill(sets)
-        answer, engine = self._run_engine(batch)
-        solved = batch.pending & (answer.state == SOLVED)
-        proof = certify(sets, self.kind, alphas, answer, solved)
-        sound = solved & proof.holds
-        tied = sound & (proof.degenerate == 1)
-        if tied.any() and self.kind != LASSO:
-            tied = self.ties.settle(sets, alphas, answer, tied)
-            proof = certify(sets, self.kind, alphas, answer, sound)
-            sound &= proof.holds
-        failed = (solved & ~sound) | (batch.pending & (answer.state == FAILED))
-        optimal, grows, owner, added = self._look_outside(batch, answer, sound)
-
-        done = optimal & (proof.degree <= self.max_degree)
+        """Finish what can be finished, and put the rest back on the stack."""
+        outcome = self._attempt(batch)
+        done = outcome.optimal & (outcome.certificate.degree <= self.stage.max_degree)
         if done.any():
-            self._record(batch, answer, proof, engine, tied, done)
+            self._record(batch, outcome, done)
             batch.pending = batch.pending & ~done
-        self._retry(batch, failed)
-        climbs = batch.pending & (failed | optimal)
-        stuck = (answer.state == self.dead_end) & ~grows[:, None]
-        if self.kind != LASSO:
-            stuck |= answer.state == TOO_DENSE
-        stuck &= batch.pending
-        if climbs.any() or stuck.any():
-            floor = np.where(stuck, np.maximum(answer.reached[:, None], alphas), alphas)
-            batch.alphas = np.where(climbs | stuck, next_rung(floor), alphas)
-            batch = self._keep_falling(batch)
+        if not batch.pending.any():
+            return
+
+        forced_rungs = self._charge(batch, outcome)
+        self._hand_over(batch, outcome.failed)
+        self._climb(batch, outcome, forced_rungs)
         if batch.pending.any():
-            batch.guess = np.stack([answer.x, answer.y])
-            batch.guess *= np.repeat(sound.T, sets.sizes, axis=1)
-            keep = np.flatnonzero(batch.pending.any(axis=1))
-            self.stack.append(batch.part(keep, owner, added, self.weight))
+            is_certified = batch.per_member(outcome.certified)
+            batch.guess = Guess(
+                x=np.where(is_certified, outcome.answer.x, 0.0),
+                y=np.where(is_certified, outcome.answer.y, 0.0),
+            )
+            unfinished = np.flatnonzero(batch.pending.any(axis=1))
+            self.stack.append(batch.part(unfinished, outcome.additions))
+
+    def _attempt(self, batch: Batch) -> _Outcome:
+        """Solve on the working sets, certify there, settle ties, and look outside."""
+        stage = self.stage
+        sets = batch.sets
+        stage.R.fill(sets)
+        answer, engines = self._run_engine(batch)
+
+        solved = batch.pending & (answer.state == SOLVED)
+        certificate = certify(sets, stage.kind, batch.alphas, answer, solved)
+        certified = solved & certificate.holds
+        tied = certified & certificate.degenerate
+        if tied.any() and stage.kind != LASSO:
+            tied = self.ties.settle(sets, batch.alphas, answer, tied)
+            certificate = certify(sets, stage.kind, batch.alphas, answer, certified)
+            certified &= certificate.holds
+        failed = (solved & ~certified) | (batch.pending & (answer.state == FAILED))
+
+        search = Search(stage.R, stage.kind, stage.weights, stage.candidates, batch, answer)
+        optimal = search.optimal_among_all(certified)
+        additions = search.additions()
+        return _Outcome(answer, certificate, engines, additions, certified, optimal, tied, failed)
 
     def _run_engine(self, batch: Batch) -> tuple[Restricted, np.ndarray]:
         """The answers, and for each problem who gave them."""
-        problem = batch.sets, self.kind, batch.alphas
-        engine = np.full(len(batch.sets), ENGINES.index(batch.engine))
+        sets = batch.sets
+        kind = self.stage.kind
+        cap = self.stage.support_cap
+        engines = np.full(len(sets), ENGINES.index(batch.engine))
         if batch.engine == "parametric":
-            return solve_parametric(*problem, self.hopeless, batch.pending, batch.guess), engine
-        if self.may_switch and not self.failures.any():
-            known = solve_plain(*problem)
-            engine[known.state[:, 0] == SOLVED] = ENGINES.index("direct")
+            answer = solve_parametric(sets, kind, batch.alphas, cap, batch.pending, batch.guess)
+            return answer, engines
+        if self.stage.chooses_engine and not self.failures.any():
+            plain = solve_plain(sets, kind, batch.alphas)
+            engines[plain.state[:, 0] == SOLVED] = ENGINES.index("direct")
         else:
-            known = Restricted.blank(batch.sets, batch.alphas)
-        return solve_highs(*problem, self.hopeless, batch.guess[:, 0], known), engine
+            plain = Restricted.blank(sets, batch.alphas)
+        return solve_highs(sets, kind, batch.alphas, cap, batch.guess, plain), engines
 
-    def _record(
-        self, batch: Batch, answer: Restricted, proof: Certificate, engine: np.ndarray,
-        tied: np.ndarray, done: np.ndarray,
-    ) -> None:  # fmt: skip
+    def _record(self, batch: Batch, outcome: _Outcome, done: np.ndarray) -> None:
+        """Keep the figures and the nonzeros of the solutions that are `done`."""
         problem, level = np.nonzero(done)
-        where = (batch.levels[level], batch.problems[problem])
-        for name in ("violation", "gap", "diagonal"):
-            self.figures[name][where] = getattr(proof, name)[done]
-        self.figures["alpha"][where], self.figures["tied"][where] = batch.alphas[done], tied[done]
-        self.figures["engine"][where] = engine[problem]
-        owner = batch.sets.owner
-        level, place = np.divmod(
-            np.flatnonzero((answer.x != 0) & np.repeat(done.T, batch.sets.sizes, axis=1)),
-            len(owner),
-        )
-        slots = batch.levels[level] * len(self.variables) + batch.problems[owner[place]]
-        self.entries.append((slots, batch.sets.members[place], answer.x[level, place]))
+        places = (batch.levels[level], batch.problems[problem])
+        self.figures["alpha"][places] = batch.alphas[done]
+        self.figures["violation"][places] = outcome.certificate.violation[done]
+        self.figures["gap"][places] = outcome.certificate.gap[done]
+        self.figures["diagonal"][places] = outcome.certificate.diagonal[done]
+        self.figures["tied"][places] = outcome.tied[done]
+        self.figures["engine"][places] = outcome.engines[problem]
 
-    def _retry(self, batch: Batch, failed: np.ndarray) -> None:
-        """Hand a failure to the other engine. One that both have had stays pending, to climb."""
-        if not failed.any() and not self.retrying.any():
+        x = outcome.answer.x
+        entries = np.flatnonzero((x != 0) & batch.per_member(done))
+        level, member = np.divmod(entries, x.shape[1])
+        problem = batch.sets.owner[member]
+        self.slots.append(batch.levels[level] * len(self.targets) + batch.problems[problem])
+        self.rows.append(batch.sets.members[member])
+        self.values.append(x[level, member])
+
+    def _charge(self, batch: Batch, outcome: _Outcome) -> np.ndarray:
+        """Count the round's work. Returns the rungs that each problem must climb for its excess."""
+        size = batch.sets.sizes[:, None]
+        support = np.where(
+            outcome.certified,
+            outcome.certificate.degree,
+            np.minimum(size, self.stage.support_cap),
+        )
+        work = Work.of_round(size, support, outcome.failed & (batch.engine == "highs"))
+        # The smallest open alpha of a path causes the work, and the others only wait for it.
+        return self.work.charge(batch.places, np.where(last_marked(batch.pending), work, 0))
+
+    def _hand_over(self, batch: Batch, failed: np.ndarray) -> None:
+        """Give a failure to the other engine. One that both have had stays pending, to climb."""
+        if not failed.any() and not self.with_second_engine.any():
             return
-        where = batch.levels, batch.problems[:, None]
-        handed = failed & ~self.retrying[where] & (self.kind != LASSO)
-        waits_elsewhere = self.retrying[where] & ~batch.pending
-        self.retrying[where] = handed | waits_elsewhere
-        self.figures["failed"][where] |= failed & ~handed
-        self.failures[where] += failed
+        places = batch.places
+        self.failures[places] += failed
         if self.failures.max() > _MOST_FAILURES:
-            level, problem = np.argwhere(self.failures > _MOST_FAILURES)[0]
-            raise SolverError(
-                Message(
-                    f"The solvers failed on the variable at position {self.variables[problem]}, at "
-                    f"alpha={self.alphas[level]:.4g} and at larger values. If it is nearly a copy "
-                    "of others, leave it out; otherwise try a larger ", Option("alpha"),
-                    ", and check the installation of highspy and numba.",
-                )
-            )  # fmt: skip
+            raise self._given_up()
+
+        handed = failed & ~self.with_second_engine[places]
+        if self.stage.kind == LASSO:  # which only the parametric simplex solves
+            handed[:] = False
+        waits_elsewhere = self.with_second_engine[places] & ~batch.pending
+        self.with_second_engine[places] = handed | waits_elsewhere
+        self.figures["failed"][places] |= failed & ~handed
         if handed.any():
-            self.left_highs[batch.problems[handed.any(axis=1)]] = True
+            self.has_left_highs[batch.problems[handed.any(axis=1)]] = True
             other = "highs" if batch.engine == "parametric" else "parametric"
-            self.stack += replace(batch, pending=handed).for_engine(other)
+            self.stack += replace(batch, pending=handed).by_level(other)
             batch.pending = batch.pending & ~handed
 
-    def _keep_falling(self, batch: Batch) -> Batch:
+    def _given_up(self) -> SolverError:
+        level, problem = np.argwhere(self.failures > _MOST_FAILURES)[0]
+        return SolverError(
+            compose(
+                "The solvers failed on the variable at position {position}, at alpha={alpha:.4g} "
+                "and at larger values. If it is nearly a copy of others, leave it out; otherwise "
+                "try a larger {option}, and check the installation of highspy and numba.",
+                position=self.targets[problem],
+                alpha=self.stage.alphas[level],
+                option=Option("alpha"),
+            )
+        )
+
+    def _climb(self, batch: Batch, outcome: _Outcome, forced_rungs: np.ndarray) -> None:
+        """Raise the alpha of the pending problems that a larger working set would not help."""
+        state = outcome.answer.state
+        grows = np.bincount(outcome.additions.owner, minlength=len(batch.sets)) > 0
+        stuck = (state == dead_end(self.stage.kind)) & ~grows[:, None]
+        if self.stage.kind != LASSO:
+            stuck |= state == TOO_DENSE
+        exhausted = forced_rungs > 0
+        # An optimum is still pending only if it has too many neighbours.
+        climbs = batch.pending & (stuck | outcome.failed | outcome.optimal | exhausted)
+        if not climbs.any():
+            return
+
+        self.figures["failed"][batch.places] |= climbs & exhausted
+        reached = np.maximum(outcome.answer.reached[:, None], batch.alphas)
+        raised = next_rung(np.where(stuck, reached, batch.alphas), np.maximum(forced_rungs, 1))
+        batch.alphas = np.where(climbs, raised, batch.alphas)
+        self._keep_falling(batch)
+
+    def _keep_falling(self, batch: Batch) -> None:
         """Give a level that has climbed past an earlier, pending one a batch of its own."""
         for i in range(1, batch.alphas.shape[1]):
             earlier = np.where(batch.pending[:, :i], batch.alphas[:, :i], np.inf).min(axis=1)
@@ -220,41 +285,3 @@ class Rounds:
             if len(passed):
                 self.stack.append(batch.level(i).part(passed))
                 batch.pending[passed, i] = False
-        return batch
-
-    def _look_outside(
-        self, batch: Batch, answer: Restricted, sound: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """Which solutions are optimal, which sets grow, and the (set, variable) pairs to add."""
-        m, p = len(batch.sets), self.R.n_variables
-        broken = np.zeros(sound.shape, bool)
-        keys = [_NONE]
-        ended = np.zeros_like(sound)
-        ended[:, -1] = answer.state[:, -1] == self.dead_end
-        alphas = np.where(ended, answer.reached[:, None], batch.alphas)
-
-        def ask(primal: np.ndarray, dual: np.ndarray) -> None:
-            dual = dual & (self.kind != LASSO)
-            query, slot = outside(
-                batch.sets, self.kind, alphas, answer, primal, dual, self.weight, self.R
-            )
-            if len(slot):
-                violated, worst = self.R.violators(replace(query, candidates=self.candidates))
-                broken.flat[slot[violated]] = True
-                worst = worst[violated]
-                keys.append((query.owner[violated, None] * p + worst)[worst >= 0])
-
-        # The smallest alpha needs the largest set, so it settles before the others are checked.
-        last = sound & (np.cumsum(sound[:, ::-1], axis=1)[:, ::-1] == 1)
-        ask(last | (ended & (self.kind == LASSO)), last | ended)
-        optimal = sound & ~broken.any(axis=1, keepdims=True)
-        if (optimal & ~last).any():
-            # Constraints are convex, so the two ends of a piece of the path vouch for all of it.
-            piece = np.where(optimal, answer.piece, -1)
-            opens = np.diff(piece, axis=1, prepend=-2) != 0
-            closes = np.diff(piece, axis=1, append=-2) != 0
-            ask(optimal & ~last & (opens | closes), optimal & ~last & closes)
-            run = np.cumsum(opens.ravel())
-            optimal &= ~np.isin(run, run[broken.ravel()]).reshape(sound.shape)
-        owner, added = np.divmod(distinct(np.concatenate(keys)), p)
-        return optimal, np.bincount(owner, minlength=m) > 0, owner, added

@@ -9,21 +9,41 @@ The choice on a working set is that on all variables once the set holds every ro
 that is broken or just tight.
 """
 
+from typing import NamedTuple
+
 import highspy
 import numpy as np
 
 from dask_npn._solvers.matrix import CorrelationMatrix
-from dask_npn._solvers.nodewise.highs import optimal, pass_model, started
-from dask_npn._solvers.problem import CLIME, TIE, Restricted
+from dask_npn._solvers.nodewise.highs import (
+    Constraints,
+    Matrix,
+    columnwise_constraints,
+    optimal,
+    pass_model,
+    started,
+)
+from dask_npn._solvers.problem import COLUMNWISE, TIE, Restricted, is_regression
 from dask_npn._solvers.sets import WorkingSets
 
 _SAME = 1e-8  # optima that are closer than this are one
 _BY_POSITION = 1e-6  # parts the variables that R cannot tell apart
+_OWN_PIECE = 2**40  # above the number of every piece of a path
+
+
+class _Face(NamedTuple):
+    """All optima of one problem: the x that meet `constraints` and are 0 outside `free`."""
+
+    constraints: Constraints
+    free: np.ndarray
+    unit: np.ndarray  # x_j / (w_j |x_j|) for each free j
 
 
 class TieBreaker:
     def __init__(self, R: CorrelationMatrix, kind: int) -> None:
-        self.R, self.skip = R, int(kind != CLIME)
+        self.R = R
+        self.kind = kind
+        self.first_row = 1 if is_regression(kind) else 0
         self._squares: dict[int, float] = {}
 
     def settle(
@@ -33,43 +53,65 @@ class TieBreaker:
         tied = np.zeros_like(doubtful)
         with started() as highs:
             for c, level in np.argwhere(doubtful).tolist():
-                own = slice(sets.start[c] + self.skip, sets.start[c + 1])
-                G = sets.block(c)
-                b = G[0, 1:] if self.skip else G[0] * (np.arange(len(G)) == 0)
-                tied[c, level] = self._settle(
-                    highs, G[self.skip :, self.skip :], b, sets.weights[own], sets.members[own],
-                    alphas[c, level], answer.x[level, own], answer.y[level, own],
-                )  # fmt: skip
-                answer.piece[c, level] = 2**40 + level  # x has left the line of its piece
+                span = slice(sets.start[c] + self.first_row, sets.start[c + 1])
+                x = answer.x[level, span]
+                y = answer.y[level, span]
+                face = self._face(sets.block(c), sets.weights[span], alphas[c, level], x, y)
+                tied[c, level] = self._choose(highs, face, sets.members[span], x)
+                answer.piece[c, level] = _OWN_PIECE + level  # x has left the line of its piece
         return tied
 
-    def _settle(
-        self, highs: highspy.Highs, G: np.ndarray, b: np.ndarray, w: np.ndarray,
-        members: np.ndarray, alpha: float, x: np.ndarray, y: np.ndarray,
-    ) -> bool:  # fmt: skip
+    def _face(
+        self, block: np.ndarray, w: np.ndarray, alpha: float, x: np.ndarray, y: np.ndarray
+    ) -> _Face:
+        G = block[self.first_row :, self.first_row :]
         Gy = G @ y
+        if self.kind == COLUMNWISE:
+            Gy[0] += alpha * w @ np.abs(y)
+            constraints = columnwise_constraints(G, w, alpha)
+            y = np.concatenate([np.maximum(y, 0), np.minimum(y, 0)])
+        else:
+            if is_regression(self.kind):
+                b = block[0, 1:]
+            else:
+                b = np.zeros(len(G))
+                b[0] = G[0, 0]
+            constraints = Constraints(G, b - alpha * w, b + alpha * w)
+
+        negligible = TIE * np.abs(y).max()
+        tightened = constraints._replace(
+            lower=np.where(y < -negligible, constraints.upper, constraints.lower),
+            upper=np.where(y > negligible, constraints.lower, constraints.upper),
+        )
         free = np.flatnonzero((np.abs(Gy) >= (1 - TIE) * w) | (x != 0))
-        unit = np.sign(Gy[free]) / w[free]  # the LP's variables are w |x|
-        lower, upper = b - alpha * w, b + alpha * w
-        least = TIE * np.abs(y).max()
-        lower, upper = np.where(y < -least, upper, lower), np.where(y > least, lower, upper)
-        rows, count = np.arange(len(b), dtype=np.int32), np.arange(len(free), dtype=np.int32)
-        matrix = count * len(b), np.tile(rows, len(free)), (G[free] * unit[:, None]).ravel()
-        generic = np.sin(1.0 + members[free])  # no two vertices have the same product with this
-        if not pass_model(highs, generic, lower, upper, *matrix):
+        return _Face(tightened, free, unit=np.sign(Gy[free]) / w[free])
+
+    def _choose(
+        self, highs: highspy.Highs, face: _Face, members: np.ndarray, x: np.ndarray
+    ) -> bool:
+        """Overwrite x with the rule's choice, and say whether the face is more than a point."""
+        columns, lower, upper = face.constraints
+        variables = members[face.free]
+        # The LP's variables are w |x|. No two vertices have the same product with `generic`.
+        generic = np.sin(1.0 + variables)
+        matrix = Matrix.from_columns(columns[face.free] * face.unit[:, None])
+        if not pass_model(highs, generic, lower, upper, matrix):
             return True
 
-        def best(cost: np.ndarray) -> np.ndarray | None:
-            highs.changeColsCost(len(free), count, cost)
-            return np.array(highs.getSolution().col_value) * unit if optimal(highs) else None
+        def minimiser(cost: np.ndarray) -> np.ndarray | None:
+            highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
+            if not optimal(highs):
+                return None
+            return np.array(highs.getSolution().col_value) * face.unit
 
-        chosen, other = best(generic), best(-generic)
-        tied = chosen is None or other is None or np.abs(chosen - other).max() > _SAME
+        chosen = minimiser(generic)
+        opposite = minimiser(-generic)
+        tied = chosen is None or opposite is None or np.abs(chosen - opposite).max() > _SAME
         if tied:
-            squares = self._row_squares(members[free])
-            chosen = best(squares - squares.min() + _BY_POSITION * generic)
+            squares = self._row_squares(variables)
+            chosen = minimiser(squares - squares.min() + _BY_POSITION * generic)
         if chosen is not None:
-            x[free] = np.where(np.abs(chosen) > TIE, chosen, 0.0)
+            x[face.free] = np.where(np.abs(chosen) > TIE, chosen, 0.0)
         return bool(tied)
 
     def _row_squares(self, variables: np.ndarray) -> np.ndarray:
