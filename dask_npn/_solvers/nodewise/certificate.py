@@ -58,7 +58,7 @@ def _certify(
 
     The lasso has no y. Its active rows must be tight, and x'residual / alpha stands for its dual.
     """
-    is_regression = kind == DANTZIG or kind == LASSO
+    is_regression = kind in (DANTZIG, LASSO)
     first_row = 1 if is_regression else 0
     for c in range(len(alphas)):
         start = sets.start[c]

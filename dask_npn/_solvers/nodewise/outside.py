@@ -135,7 +135,7 @@ def _vectors(
     As |(R v)_j| <= largest |v|_1, a vector within its bound by that needs no question.
     Constraints that are just tight count as broken, so that a set comes to hold all its ties.
     """
-    is_regression = kind == DANTZIG or kind == LASSO
+    is_regression = kind in (DANTZIG, LASSO)
     n_levels = alphas.shape[1]
     slots = np.empty(2 * alphas.size, np.int64)
     bounds = np.empty(2 * alphas.size)
