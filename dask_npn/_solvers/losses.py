@@ -8,6 +8,7 @@ import numpy as np
 from dask_npn._jit import jit
 from dask_npn._solvers.columns import Columns
 from dask_npn._solvers.matrix import CorrelationMatrix
+from dask_npn._solvers.nested import nested
 from dask_npn._solvers.sets import BLOCK_BYTES, SetArrays, WorkingSets, offsets
 
 WORST_LOSS = 0.25  # of one column, where an isolated variable has 0
@@ -152,7 +153,7 @@ def _residual_variances(
         out[slot] = _last_pivot(G, order[: degree + 1])
 
 
-@jit
+@nested
 def _last_pivot(G: np.ndarray, order: np.ndarray) -> float:
     """The square of the last diagonal entry of the Cholesky factor of G[order, order], or 0."""
     L = np.empty((len(order), len(order)))

@@ -21,6 +21,7 @@ from scipy import sparse
 from dask_npn._jit import jit, jit_simd
 from dask_npn._solvers.glasso.inverse import Factorization, SparseRows
 from dask_npn._solvers.glasso.penalty import Penalty
+from dask_npn._solvers.nested import nested_simd
 
 Array = np.ndarray
 
@@ -267,7 +268,7 @@ def _sweep(
     return block, Sweep(change, n_floored), work
 
 
-@jit_simd
+@nested_simd
 def _move(row: Array, w: Array, overshoot: float) -> float:
     """row = w + overshoot (w - row). Returns the largest |w - row| before that."""
     # Non-negative floats order as their bits do, and only the integer maximum vectorizes.
@@ -279,7 +280,7 @@ def _move(row: Array, w: Array, overshoot: float) -> float:
     return float(np.int64(largest).view(np.float64))
 
 
-@jit_simd
+@nested_simd
 def _regress(
     r: Array, W: Array, j: int, block: int, slack: float, regression: _Regression, k: int, w: Array
 ) -> tuple[int, float]:
@@ -327,7 +328,7 @@ def _regress(
     return k, work
 
 
-@jit_simd
+@nested_simd
 def _admit(r: Array, w: Array, bounds: Array, rows: Array, beta: Array, k: int) -> int:
     """Add the worst of the rows with |r - w| > bounds to the sorted set, and return its size."""
     n_broken = 0
@@ -369,7 +370,7 @@ def _admit(r: Array, w: Array, bounds: Array, rows: Array, beta: Array, k: int) 
     return k + n_chosen
 
 
-@jit_simd
+@nested_simd
 def _combine(W: Array, rows: Array, beta: Array, k: int, w: Array) -> None:
     """w = beta'W[rows, :len(w)] over the first k rows, four at a time to spare loads of w."""
     w.fill(0.0)
@@ -391,7 +392,7 @@ def _combine(W: Array, rows: Array, beta: Array, k: int, w: Array) -> None:
             w[i] += b0 * W[r0, i]
 
 
-@jit_simd
+@nested_simd
 def _lasso(G: Array, residual: Array, beta: Array, alphas: Array, slack: float) -> float:
     """Minimise beta'G beta / 2 - r'beta + sum alphas |beta|, for r in `residual`; return the work.
 
@@ -424,7 +425,7 @@ def _lasso(G: Array, residual: Array, beta: Array, alphas: Array, slack: float) 
     return work
 
 
-@jit_simd
+@nested_simd
 def _newton(G: Array, residual: Array, beta: Array, alphas: Array) -> None:
     """Move to the minimum over the non-zeros A of beta, holding at zero each one that gets there.
 
@@ -495,7 +496,7 @@ def _newton(G: Array, residual: Array, beta: Array, alphas: Array) -> None:
             residual[b] -= step * G[row, b]
 
 
-@jit_simd
+@nested_simd
 def _forward(L: Array, x: Array, m: int) -> None:
     """x = L^-1 x, with the first m rows of a Cholesky factor whose diagonal is stored inverted."""
     for a in range(m):
@@ -505,7 +506,7 @@ def _forward(L: Array, x: Array, m: int) -> None:
         x[a] = (x[a] - total) * L[a, a]
 
 
-@jit_simd
+@nested_simd
 def _solve(L: Array, x: Array, m: int) -> None:
     """x = (L L')^-1 x, for the same factor."""
     _forward(L, x, m)

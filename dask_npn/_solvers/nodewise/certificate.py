@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dask_npn._jit import jit, jit_simd
+from dask_npn._jit import jit
+from dask_npn._solvers.nested import nested_simd
 from dask_npn._solvers.problem import COLUMNWISE, DANTZIG, LASSO, TIE, TOLERANCE, Restricted
 from dask_npn._solvers.sets import SetArrays, WorkingSets
 
@@ -132,7 +133,7 @@ def _certify(
                 out.diagonal[c, level] = x[0] / G[0, 0]
 
 
-@jit_simd
+@nested_simd
 def _product(G: Array, x: Array, out: Array) -> None:
     """out = G x, for a symmetric G and a sparse x."""
     for j in range(len(x)):

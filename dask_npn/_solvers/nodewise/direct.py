@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dask_npn._jit import jit
+from dask_npn._solvers.nested import nested
 from dask_npn._solvers.problem import NEGLIGIBLE, SOLVED, Restricted, is_regression
 from dask_npn._solvers.sets import SetArrays, WorkingSets
 
@@ -109,7 +110,7 @@ def _solve_batch(
                     y[a] += inverse[a, i] * w[j] * sign[i]
 
 
-@jit
+@nested
 def _append(support: _Support, k: int, row: Array, member: int, sign: float) -> bool:
     """Border the inverse with a member's `row` of G. False if that would be nearly singular.
 
@@ -137,7 +138,7 @@ def _append(support: _Support, k: int, row: Array, member: int, sign: float) -> 
     return True
 
 
-@jit
+@nested
 def _remove(support: _Support, k: int, place: int) -> None:
     """Undo `_append` for the member at `place`, and move the last member there."""
     inverse = support.inverse

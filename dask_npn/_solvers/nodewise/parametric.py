@@ -18,7 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dask_npn._jit import jit, jit_simd
+from dask_npn._jit import jit
+from dask_npn._solvers.nested import inlined, nested, nested_simd
 from dask_npn._solvers.nodewise.batch import Guess
 from dask_npn._solvers.problem import (
     CLIME,
@@ -154,7 +155,7 @@ def _solve_batch(
                 answer.y[level, start + j] = stops.y[level, j]
 
 
-@jit
+@inlined
 def _follow_path(problem: _Problem, stops: _Stops) -> float:
     """Lower alpha from where x = 0 is optimal. Returns the alpha at which the walk ended."""
     zeros = np.zeros(len(problem.w))
@@ -164,7 +165,7 @@ def _follow_path(problem: _Problem, stops: _Stops) -> float:
     return reached
 
 
-@jit
+@inlined
 def _repair(
     problem: _Problem, alpha: float, old_x: Array, old_y: Array, x: Array, y: Array
 ) -> bool:
@@ -282,7 +283,7 @@ def _solve_columnwise(
                 answer.y[level, start + j] -= end.y[0, j]
 
 
-@jit
+@inlined
 def _minimise_ratio(
     problem: _Problem, alpha: float, ratio: float, basis: _Basis, k: int, end: _Stops
 ) -> tuple[float, int]:
@@ -316,7 +317,7 @@ def _minimise_ratio(
     return ratio, k
 
 
-@jit
+@inlined
 def _walk_dual(
     problem: _Problem, dual: _Moving, t: float, basis: _Basis, k: int, end: _Stops
 ) -> int:
@@ -340,7 +341,7 @@ def _walk_dual(
     return k
 
 
-@jit
+@nested
 def _walk(
     problem: _Problem, lp: _Moving, t: float, basis: _Basis, k: int, stops: _Stops
 ) -> tuple[float, int]:
@@ -409,7 +410,7 @@ def _walk(
         if drifts:
             _add(rate, -1.0, drift, size)
         step, row = _next_tight_row(residual, rate, width, slope, row_free, t)
-        leaving = -1
+        leaving = np.int64(-1)
         for a in range(k):
             if x_sign[a] * dx[a] < -_PIVOT and max(-x[a] / dx[a], 0.0) < step:
                 step = max(-x[a] / dx[a], 0.0)
@@ -528,7 +529,7 @@ def _walk(
     return t, k
 
 
-@jit
+@nested
 def _next_tight_row(
     residual: Array, rate: Array, width: Array, slope: Array, free: Array, t: float
 ) -> tuple[float, int]:
@@ -547,7 +548,7 @@ def _next_tight_row(
     return step, row
 
 
-@jit
+@nested
 def _dual_ratio_test(
     Gy: Array, rate: Array, cost: Array, free: Array, y: Array, dy: Array, y_sign: Array, k: int
 ) -> tuple[float, int, int]:
@@ -587,7 +588,7 @@ def _dual_ratio_test(
     return step, column, released
 
 
-@jit
+@nested
 def _is_null(
     G: Array,
     basis: _Basis,
@@ -622,7 +623,7 @@ def _is_null(
     return True
 
 
-@jit
+@nested
 def _refine_x(
     G: Array, lp: _Moving, t: float, basis: _Basis, inverse: Array, k: int, x: Array, error: Array
 ) -> None:
@@ -636,7 +637,7 @@ def _refine_x(
         x[a] += _dot(inverse[a], error, k)
 
 
-@jit
+@nested
 def _refine_y(
     G: Array, lp: _Moving, basis: _Basis, inverse: Array, k: int, y: Array, error: Array
 ) -> None:
@@ -652,7 +653,7 @@ def _refine_y(
 # Setting a problem up.
 
 
-@jit
+@nested
 def _problem(sets: SetArrays, c: int, kind: int, cap: int) -> _Problem:
     """Problem c of a batch. Columnwise CLIME gets the b of the Dantzig selector."""
     size = sets.start[c + 1] - sets.start[c]
@@ -663,7 +664,7 @@ def _problem(sets: SetArrays, c: int, kind: int, cap: int) -> _Problem:
     return _Problem(G, b, sets.weights[sets.start[c] : sets.start[c + 1]], kind, cap)
 
 
-@jit
+@nested
 def _empty_from(problem: _Problem) -> float:
     """max_j |b_j| / w_j: the alpha from which x = 0 is feasible."""
     alpha = 0.0
@@ -672,7 +673,7 @@ def _empty_from(problem: _Problem) -> float:
     return alpha
 
 
-@jit
+@nested
 def _blank_basis(problem: _Problem) -> _Basis:
     """Room for the largest basis that the problem may have."""
     room = min(len(problem.w), problem.cap) + 1
@@ -684,7 +685,7 @@ def _blank_basis(problem: _Problem) -> _Basis:
     )
 
 
-@jit
+@nested
 def _blank_stops(at: Array, size: int) -> _Stops:
     """Room for the solutions at these values of t."""
     return _Stops(
@@ -701,7 +702,7 @@ def _blank_stops(at: Array, size: int) -> _Stops:
 # overwritten.
 
 
-@jit
+@nested
 def _border(inverse: Array, u: Array, v: Array, schur: float, k: int) -> None:
     """A row and a column enter: inverse + (u, -1)(v, -1)' / schur."""
     for a in range(k):
@@ -712,7 +713,7 @@ def _border(inverse: Array, u: Array, v: Array, schur: float, k: int) -> None:
     _subtract_outer(inverse, u, v, k)
 
 
-@jit
+@nested
 def _replace_row(inverse: Array, u: Array, v: Array, i: int, k: int) -> None:
     """A row takes place i: inverse - inverse[:, i] (v - e_i)' / v_i."""
     for a in range(k):
@@ -722,7 +723,7 @@ def _replace_row(inverse: Array, u: Array, v: Array, i: int, k: int) -> None:
         inverse[a, i] = u[a]
 
 
-@jit
+@nested
 def _replace_column(inverse: Array, u: Array, v: Array, a: int, k: int) -> None:
     """A column takes place a: inverse - (u - e_a) inverse[a] / u_a."""
     for i in range(k):
@@ -732,7 +733,7 @@ def _replace_column(inverse: Array, u: Array, v: Array, a: int, k: int) -> None:
         inverse[a, i] = v[i]
 
 
-@jit
+@nested
 def _shrink(inverse: Array, u: Array, v: Array, a: int, i: int, k: int) -> None:
     """Column a and row i leave: inverse - inverse[:, i] inverse[a] / inverse[a, i].
 
@@ -748,7 +749,7 @@ def _shrink(inverse: Array, u: Array, v: Array, a: int, i: int, k: int) -> None:
         inverse[j, i] = inverse[j, k - 1]
 
 
-@jit
+@nested
 def _invert(G: Array, tight: Array, active: Array, k: int, inverse: Array) -> bool:
     """G[I, A]^-1 by Gauss-Jordan in place, with partial pivoting. False if it is singular."""
     pivot_column = np.empty(k)
@@ -785,7 +786,7 @@ def _invert(G: Array, tight: Array, active: Array, k: int, inverse: Array) -> bo
 # Linear algebra on the leading entries of arrays that have room to spare.
 
 
-@jit_simd
+@nested_simd
 def _subtract_outer(matrix: Array, u: Array, v: Array, k: int) -> None:
     """matrix -= u v', on k rows and columns."""
     for a in range(k):
@@ -794,7 +795,7 @@ def _subtract_outer(matrix: Array, u: Array, v: Array, k: int) -> None:
             matrix[a, i] -= factor * v[i]
 
 
-@jit_simd
+@nested_simd
 def _combine(G: Array, rows: Array, factors: Array, k: int, sign: float, out: Array) -> None:
     """out = sign * factors @ G[rows], four rows at a time to save passes over `out`."""
     for j in range(len(out)):
@@ -814,7 +815,7 @@ def _combine(G: Array, rows: Array, factors: Array, k: int, sign: float, out: Ar
         _add(out, sign * factors[i], G[rows[i]], len(out))
 
 
-@jit_simd
+@nested_simd
 def _times(matrix: Array, vector: Array, k: int, out: Array) -> None:
     """out = matrix @ vector, on k rows and columns."""
     for a in range(k):
@@ -824,7 +825,7 @@ def _times(matrix: Array, vector: Array, k: int, out: Array) -> None:
         out[a] = total
 
 
-@jit_simd
+@nested_simd
 def _times_transposed(matrix: Array, vector: Array, k: int, out: Array) -> None:
     """out = vector @ matrix, on k rows and columns."""
     for i in range(k):
@@ -835,14 +836,14 @@ def _times_transposed(matrix: Array, vector: Array, k: int, out: Array) -> None:
             out[i] += factor * matrix[a, i]
 
 
-@jit_simd
+@nested_simd
 def _add(target: Array, factor: float, source: Array, count: int) -> None:
     """target += factor * source, on `count` entries."""
     for j in range(count):
         target[j] += factor * source[j]
 
 
-@jit_simd
+@nested_simd
 def _dot(left: Array, right: Array, count: int) -> float:
     """left' right, on `count` entries."""
     total = 0.0
@@ -851,14 +852,14 @@ def _dot(left: Array, right: Array, count: int) -> float:
     return total
 
 
-@jit
+@nested
 def _gather(row: Array, where: Array, count: int, out: Array) -> None:
     """out = row[where], on `count` entries."""
     for j in range(count):
         out[j] = row[where[j]]
 
 
-@jit_simd
+@nested_simd
 def _gathered_dot(row: Array, where: Array, values: Array, count: int) -> float:
     """row[where]' values, on `count` entries."""
     total = 0.0
@@ -867,7 +868,7 @@ def _gathered_dot(row: Array, where: Array, values: Array, count: int) -> float:
     return total
 
 
-@jit
+@nested
 def _scaled(factor: float, values: Array) -> Array:
     """factor * values. NumPy's own operators take far longer to compile."""
     out = np.zeros(len(values))
@@ -875,7 +876,7 @@ def _scaled(factor: float, values: Array) -> Array:
     return out
 
 
-@jit
+@nested
 def _count_nonzero(values: Array) -> int:
     """As `np.count_nonzero`, which takes far longer to compile."""
     count = 0
@@ -885,7 +886,7 @@ def _count_nonzero(values: Array) -> int:
     return count
 
 
-@jit
+@nested
 def _sign(value: float) -> float:
     """1 for a positive value, and else -1."""
     return 1.0 if value > 0 else -1.0
