@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from dask_npn import _arguments as check
 from dask_npn._docstrings import inherit_docs
-from dask_npn._estimators.base import as_rule
+from dask_npn._estimators.parameters import as_rule
 from dask_npn._estimators.penalized import PenalizedEstimator
 from dask_npn._selection.selectors import Selector
 from dask_npn._selection.tuning import Rule
@@ -35,10 +35,14 @@ class NodewiseEstimator(PenalizedEstimator):
         alpha and flagged. By default the number of samples, up to 1,000.
     targets : list of str, optional
         Solve only these variables' problems. The others can be their neighbours, and have the
-        status "not-requested".
+        status "not-requested". An entry may also be a gene symbol, which stands for all of its
+        probes, or the name of one of several tables, which stands for all of its variables.
     predictors : list of str, optional
         Let only these variables, such as regulators, enter the problems. The default alpha
-        follows their number.
+        follows their number. The entries are read like those of `targets`.
+    absent : "raise" or "skip"
+        What to do about entries of `targets` and `predictors` that the data lack. "skip" uses
+        those that are present, and counts the rest in a warning.
     refit : bool
         Estimate each column again by least squares on the neighbours that it chose. The edges stay
         the same, lose their shrinkage, and have partial correlations inside [-1, 1].
@@ -49,6 +53,7 @@ class NodewiseEstimator(PenalizedEstimator):
     max_degree: int | None = None
     targets: Any = None
     predictors: Any = None
+    absent: str = "raise"
     refit: bool = False
 
     _solvers: ClassVar[tuple[str, ...]] = ("auto", "highs", "parametric")
@@ -69,9 +74,6 @@ class NodewiseEstimator(PenalizedEstimator):
     def _kind(self) -> int:
         """Which of the problems in `problem.py` it solves."""
         raise NotImplementedError
-
-    def _data_options(self) -> dict[str, Any]:
-        return super()._data_options() | {"targets": self.targets, "predictors": self.predictors}
 
 
 def _second_stage(value: float | str | Selector, first: Rule) -> Rule:

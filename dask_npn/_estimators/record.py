@@ -23,8 +23,8 @@ def fit_record(
     parameters = dict(parameters)
     if intake.request is not None and parameters["covariates"] is not None:
         parameters["covariates"] = intake.request.covariates
-    if parameters.get("penalties") is not None:
-        parameters["penalties"] = method.penalties.summary()  # type: ignore[attr-defined]
+    if method.penalties is not None:
+        parameters["penalties"] = method.penalties.summary()
     record = {
         "estimator": estimator,
         "parameters": recorded(parameters),

@@ -17,7 +17,6 @@ from dask_npn._runtime.planning import footprint
 from dask_npn._runtime.planning.needs import Needs
 from dask_npn._runtime.planning.plan import TABLE
 from dask_npn._runtime.scratch import Scratch
-from dask_npn._runtime.tasks import batch_name as batch_name
 from dask_npn._stages import ordering
 from dask_npn._stages.matrix.building import build_matrix
 from dask_npn._stages.matrix.partner_pass import find_partners
@@ -75,7 +74,6 @@ class Dataset:
         self._scores: Handle | None = None
         self._matrix: Handle | None = None
         self._partners: Handle | None = None
-        self.solved: dict = {}
 
     @property
     def plain(self) -> "Dataset":
@@ -175,9 +173,6 @@ class Dataset:
     def records(self, kind: str, *key: object) -> Records | None:
         """Where results that follow from these data and `key` are kept, if there is a store."""
         return self.job.records(kind, lambda: key_of(self.profile.key, *key))
-
-    def over_batches(self, stage, records, function, shared, batches):  # type: ignore[no-untyped-def]
-        return self.job.map(stage, records, function, shared, batches)
 
     def thin_pairs(self) -> np.ndarray:
         """For each variable, the number of partners with which it shares too few samples."""

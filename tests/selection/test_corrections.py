@@ -53,12 +53,12 @@ def test_stars_counts_the_pairs_that_are_possible():
 def test_ebic_solves_nothing_twice(monkeypatch):
     stages = []
 
-    def counted(run, method, alphas, name, *rest, **options):
+    def counted(stage, function, name, **options):
         stages.append(name)
-        return genuine(run, method, alphas, name, *rest, **options)
+        return genuine(stage, function, name, **options)
 
-    genuine = solving._over_batches
-    monkeypatch.setattr(solving, "_over_batches", counted)
+    genuine = solving._Stage.map
+    monkeypatch.setattr(solving._Stage, "map", counted)
     model = npn.AdaptiveCLIME("ebic", batch_size=7).fit(X)
     assert stages == ["_ebic_batch"] * 2
     assert_same(model, npn.AdaptiveCLIME(model.alpha_, adaptive_alpha=model.adaptive_alpha_).fit(X))

@@ -22,10 +22,9 @@ class PlainFit(NamedTuple):
 def plain_fit(dataset: Dataset, tuner: Tuner) -> PlainFit:
     choice = tuner.choose(dataset)
     first_stage = None
-    if tuner.method.pilot[0] == 1 and choice.alpha == dataset.profile.chance:
+    if tuner.method.is_plain_dantzig and choice.alpha == dataset.profile.chance:
         first_stage = solving.solve(dataset, tuner.method, Alphas.of([choice.alpha]))
-        dataset.solved[tuner.method.columns_key(Alphas.of([choice.alpha]))] = first_stage
-    columns = solving.solve(dataset, tuner.method, choice.alphas)
+    columns = solving.solve(dataset, tuner.method, choice.alphas, first_stage=first_stage)
     return PlainFit(choice, columns, first_stage)
 
 

@@ -17,8 +17,9 @@ _LARGE_SHARE = 0.3  # of the edges
 _FEW_EDGES = 5
 
 _FAILED = (
-    "The solvers failed on {count:,} column(s) {where} ({names}), which are capped: solved exactly "
-    "at a larger alpha. Variables that are nearly copies of each other can cause this."
+    "The solvers failed on {count:,} column(s) {where} ({names}), or reached their limit of work. "
+    "These are capped: solved exactly at a larger alpha. Variables that are nearly copies of each "
+    "other can cause this, and so can an alpha that is too small."
 )
 _TIED = (
     "{count:,} column(s) have several equally good solutions {where} ({names}), so other variables "
@@ -125,7 +126,7 @@ def _reason_for_emptiness(
         return compose(
             "no two variables chose each other. Use {union}, or lower alpha", union=union
         )
-    if method.pilot[0] == 0 and choice.alpha >= 0.5:
+    if choice.alpha >= method.edgeless_alpha:
         return f"CLIME has no edges from alpha=0.5 on, and alpha is {choice.alpha:.4g}. Lower it"
     if choice.adaptive_alpha is not None:
         return (
