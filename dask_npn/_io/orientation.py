@@ -62,7 +62,7 @@ _SAMPLE_ID = re.compile(
     re.IGNORECASE,
 )
 _SAMPLE_NUMBERED = re.compile(r"(sample|patient|subject|cell)[ _.-]?\d+", re.IGNORECASE)
-_SAMPLE_ABBREVIATED = re.compile(r"s[_.-]?\d+(\D.*)?", re.IGNORECASE)
+_SAMPLE_ABBREVIATED = re.compile(r"s[_.-]?\d{1,4}(\D.*)?", re.IGNORECASE)
 
 _LABELS_EXAMINED = 500
 _START = 500  # characters of a label: enough for any pattern here

@@ -62,7 +62,7 @@ _ONLY_ABOUT_SAMPLES = re.compile(
 # Words anywhere in a heading.
 _P_VALUE = r"(adj.?)?[pq].?val(ue)?s?|p.?adj(ust(ed)?)?|fdr"
 _EFFECT = (
-    r"log\d*.?fc|(log\d*.?)?(fold.?change|ratio)|lfc.?se|base.?mean|ave.?expr|log.?cpm|stat(istic)?"
+    r"log\d*.?fc|(log\d*.?)?(fold.?change|ratio)|lfc(.?se)?|base.?mean|ave.?expr|log.?cpm|stat(istic)?"
 )
 _OTHER_BY_PRODUCTS = r"status|flag|position|rsd|std?.?(dev|err(or)?)"
 _TEST_LETTERS = frozenset(["t", "b", "f", "z", "lr", "se", "df", "fc"])
@@ -74,7 +74,7 @@ def whole_word(pattern: str) -> re.Pattern[str]:
 
 
 _P_VALUE_WORD = whole_word(_P_VALUE)
-_TEST_WORD = whole_word(f"{_P_VALUE}|{_EFFECT}")
+_TEST_WORD = whole_word(f"{_P_VALUE}|{_EFFECT}|score|rank")
 _DERIVED_WORD = whole_word(f"{_P_VALUE}|{_EFFECT}|{_OTHER_BY_PRODUCTS}")
 
 

@@ -18,6 +18,7 @@ _LEAST_TO_FIT = 4  # rows or columns; no network can be had from a table with fe
 _LEAST_FOR_LEVELS = 5  # rows, and columns
 _HEADINGS_EXAMINED = 30  # at either end
 _WIDEST_MEASURES = 5_000  # columns
+_LONG_SIDE = 5  # times the other
 _DECISIVE_RATIO = 4
 _LEAST_SHARE = {"rows": 0.4, "columns": 0.2}
 _NORMAL_IQR = 1.349
@@ -80,24 +81,39 @@ def check_axis(glimpse: Glimpse) -> None:
         _doubt(glimpse, f"looks transposed: {by_names}")
         return
 
-    is_tiny = max(len(glimpse.preview.cells(roles.data[0])), len(roles.data)) < _LEAST_TO_FIT
-    if is_tiny or orientation.variable_like(columns) or orientation.sample_like(rows or []):
+    height = len(glimpse.preview.cells(roles.data[0]))
+    if max(height, len(roles.data)) < _LEAST_TO_FIT or orientation.variable_like(columns):
         return
-    has_sample_corner = orientation.hints_at_samples(glimpse.corner)
-    by_headings = None if has_sample_corner else _headings_suggest_rows(glimpse)
-    if by_headings:
-        _doubt(glimpse, f"looks transposed: {by_headings}")
+    headings = _edge_headings(glimpse)
+    says_samples = orientation.hints_at_samples(glimpse.corner)
+    says_samples |= any(map(vocabulary.describes_only_samples, headings))
+    rows_are_samples = bool(orientation.sample_like(rows or []))
+    if not says_samples:
+        by_headings = _annotations_suggest_rows(glimpse)
+        if not by_headings and not rows_are_samples:
+            by_headings = _data_suggest_rows(glimpse, headings)
+        if by_headings:
+            _doubt(glimpse, f"looks transposed: {by_headings}")
+            return
+    if rows_are_samples:
         return
 
     levels = level_shares(glimpse.values)
     is_unnamed = rows is None or counts_rows(rows)  # whereas variables always have names
-    describes_samples = any(map(vocabulary.describes_only_samples, _edge_headings(glimpse)))
     if levels.decisive == "rows":
         _doubt(glimpse, "looks transposed: its rows differ in level far more than its columns")
-    elif not (has_sample_corner or describes_samples or is_unnamed or levels.decisive):
-        has_room = len(roles.data) > 2  # for samples in columns
-        likelier: Axis = "rows" if has_room and levels.rows >= levels.columns else "columns"
-        _doubt(glimpse, "does not show whether its variables are in rows or in columns", likelier)
+    elif not (says_samples or is_unnamed or levels.decisive):
+        finding = "does not show whether its variables are in rows or in columns"
+        _doubt(glimpse, finding, _likelier(levels, height, len(roles.data)))
+
+
+def _likelier(levels: _Levels, height: int, width: int) -> Axis:
+    """Omics tables have many more variables than samples, though no fewer than three of those."""
+    if width < 3 or width > _LONG_SIDE * height:
+        return "columns"
+    if height > _LONG_SIDE * width:
+        return "rows"
+    return "rows" if levels.rows >= levels.columns else "columns"
 
 
 def _edge_headings(glimpse: Glimpse) -> list[str]:
@@ -105,23 +121,29 @@ def _edge_headings(glimpse: Glimpse) -> list[str]:
     return headings[:_HEADINGS_EXAMINED] + headings[_HEADINGS_EXAMINED:][-_HEADINGS_EXAMINED:]
 
 
-def _headings_suggest_rows(glimpse: Glimpse) -> str | None:
+def _annotations_suggest_rows(glimpse: Glimpse) -> str | None:
+    preview = glimpse.preview
     if orientation.hints_at_variables(glimpse.corner):
         return f"its row labels are headed {glimpse.corner!r}"
+    for position in glimpse.roles.annotations[:_HEADINGS_EXAMINED]:
+        cells = preview.cells(position)
+        lists_genes = distinct_share(cells) > 0.5 and orientation.variable_like(cells)
+        if lists_genes or orientation.names_variables(preview.name(position)):
+            return f"its column {preview.name(position)!r} seems to list genes, probes or taxa"
+    return None
+
+
+def _data_suggest_rows(glimpse: Glimpse, headings: list[str]) -> str | None:
+    preview = glimpse.preview
     samples = orientation.sample_like(glimpse.names)
     if samples:
         return f"its column names look like samples ({listing(samples[:3])})"
-    headings = _edge_headings(glimpse)
-    if any(map(vocabulary.describes_only_samples, headings)):
-        return None
-    about_genes = list(filter(vocabulary.describes_genes, headings))
-    if len(about_genes) > 1:
-        return f"its columns {listing(about_genes, 3)} would describe variables in rows"
-    preview = glimpse.preview
-    for position in glimpse.roles.annotations[:_HEADINGS_EXAMINED]:
-        cells = preview.cells(position)
-        if distinct_share(cells) > 0.5 and orientation.variable_like(cells):
-            return f"its column {preview.name(position)!r} seems to list genes, probes or taxa"
+    describing = list(filter(vocabulary.describes_genes, headings))
+    if glimpse.row_names is not None:
+        describing += filter(vocabulary.describes_features, headings)
+    describing = list(dict.fromkeys(describing))
+    if len(describing) > 1:
+        return f"its columns {listing(describing, 3)} would describe variables in rows"
     numeric = np.flatnonzero(preview.numbers)[:_WIDEST_MEASURES].tolist()
     if measures.find_measures(measures.header_rows(preview), numeric):
         return "its columns seem to hold several measures of each sample"

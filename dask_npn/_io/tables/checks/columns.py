@@ -13,7 +13,7 @@ from dask_npn._io.tables.layout import measures
 from dask_npn._io.tables.layout.measures import Affix, Measures
 
 _LEAST_ALIKE = 3  # columns
-_OUTER_COLUMNS = 20  # at either end, where annotations are put
+_MOST_FIGURES = 5
 _LEAST_ROWS = 8  # below which a column is sorted or constant by chance
 _LEVEL_GAP = np.log(5)
 _LEVEL_DEVIATIONS = 6  # median absolute deviations
@@ -80,7 +80,11 @@ def check_odd_samples(glimpse: Glimpse) -> None:
     if len(ordinary) < _LEAST_ALIKE:
         glimpse.suspect(is_derived)
         return
-    unlike[_OUTER_COLUMNS:-_OUTER_COLUMNS] = False
+    # Annotations stand outside the samples, or else stand out among names with numbers.
+    first, last = np.flatnonzero(~unlike)[[0, -1]]
+    is_numbered = np.array([bool(re.search(r"\d", name)) for name in names])
+    stands_out = ~is_numbered & is_numbered[~unlike].all()
+    unlike[first:last] &= stands_out[first:last]
     forms = set(map(_form, ordinary))
     # A word that all ordinary columns share, such as "Peak area", marks the samples.
     shared = set.intersection(*(set(re.findall(r"[^\W\d_]{3,}", name)) for name in ordinary))
@@ -90,6 +94,17 @@ def check_odd_samples(glimpse: Glimpse) -> None:
         return is_marked or _form(name) in forms or orientation.is_run(name)
 
     glimpse.suspect(is_derived | (unlike & ~np.array(list(map(has_ordinary_name, names)))))
+
+
+def check_p_values(glimpse: Glimpse) -> None:
+    """A p-value is no variable either, nor are the few figures of a fit that follow it."""
+    is_suspect = np.array([vocabulary.is_p_value(name) for name in glimpse.names], bool)
+    if glimpse.roles.in_rows or not is_suspect.any() or is_suspect.mean() > 0.5:
+        return
+    first = is_suspect.argmax()
+    if len(is_suspect) - first <= min(_MOST_FIGURES, first / 3):
+        is_suspect[first:] = True
+    glimpse.suspect(is_suspect)
 
 
 def check_sum_of_others(glimpse: Glimpse) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from dask_npn._io.tables import vocabulary
 from dask_npn._io.tables.checks.glimpse import Glimpse
 from dask_npn._io.tables.doubts import Doubt
-from dask_npn._io.tables.layout.measures import is_bare_measure
+from dask_npn._io.tables.layout.measures import is_bare_measure, is_measure
 from dask_npn._messages import Phrase, compose, listing
 
 _WIDEST_RESULTS = 1_000  # columns
@@ -24,7 +24,10 @@ def check_test_results(glimpse: Glimpse) -> None:
     numeric = glimpse.roles.names if options.values else preview.names(preview.numbers > 0)
     results = list(filter(vocabulary.is_test_result, numeric or ()))
     others = [name for name in glimpse.names if not vocabulary.is_test_result(name)]
-    if len(results) > 1 and len(others) < 2 and any(map(vocabulary.is_p_value, results)):
+    # Beside the results there may be samples, which mostly have numbers in their names.
+    are_numbered = any(re.search(r"\d", name) for name in others)
+    has_samples = len(others) > 1 and (are_numbered or 2 * len(others) > len(results))
+    if len(results) > 1 and not has_samples and any(map(vocabulary.is_p_value, results)):
         problem = (
             f"{request.origin} looks like a table of test statistics, and not of samples: "
             f"{listing(results)}."
@@ -45,7 +48,7 @@ def check_one_sample(glimpse: Glimpse) -> None:
     else:
         names = roles.names
         may_be = roles.in_rows and not request.options.values and len(names) <= _MOST_MEASURES
-        is_one_sample = may_be and all(map(is_bare_measure, names))
+        is_one_sample = may_be and all(map(is_measure, names)) and any(map(is_bare_measure, names))
     if is_one_sample:
         problem = (
             f"The columns of {request.origin} are measures of one sample, and not samples: "

@@ -47,7 +47,7 @@ def check_row_names(glimpse: Glimpse) -> None:
     corner = glimpse.corner
     if are_text and (not corner or orientation.names_rows(corner) or is_headed(corner)):
         return
-    if are_text and orientation.variable_like(names or []):
+    if are_text and roles.in_rows and distinct_share(names or []) > 0.5:
         return
     if not roles.in_rows and orientation.names_rows(glimpse.corner):
         return  # samples often have numbers for names

@@ -14,6 +14,7 @@ _CHECKS = (
     labels.check_repeated_samples,
     columns.check_measures,
     columns.check_odd_samples,
+    columns.check_p_values,
     columns.check_sum_of_others,
     contents.check_test_results,
     contents.check_one_sample,
