@@ -4,6 +4,7 @@ import pytest
 
 import dask_npn as npn
 from dask_npn._io.annotations.coordinates import annotations_of
+from dask_npn._io.side_tables import load_table
 
 pytestmark = pytest.mark.filterwarnings("error::dask_npn.DataWarning")
 
@@ -126,3 +127,130 @@ def test_commas_that_may_mark_thousands_are_warned_of(tmp_path):
         described(path)
     path.write_text("id\tdose\n007\t12,345\ns2\t987\nNA\t1,2\n")
     assert described(path)["dose"].tolist() == [12.345, 987, 1.2]
+
+
+SHEET = "id,age,sex\nNA,3.5,f\n007,1,\ns2,,none\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "sep=;\n" + SHEET.replace(",", ";").replace("3.5", "3,5"),
+        "Samples of March\n\n" + SHEET,
+        "[Header]\nDate,today\n[Data]\n" + SHEET,
+        SHEET.replace("\n", ",,\n"),
+        SHEET.replace("\n", ",\n").replace(",\n", "\n", 1),
+        "".join(f",{line}\n" for line in SHEET.split()),
+        "id\tNA\t007\ts2\nage\t3.5\t1\t\nsex\tf\t\tnone\n",
+    ],
+)
+def test_sheets_as_people_save_them(tmp_path, content):
+    (path := tmp_path / "s.txt").write_text(content)
+    check(path)
+
+
+def test_a_frame_with_the_samples_in_columns():
+    check(TABLE.set_index("id").T)
+
+
+@pytest.mark.parametrize(
+    ("delimiter", "cells"),
+    [
+        (",", ['"1,234"', '"12,345"', "987"]),
+        (";", ["1.234,0", "12.345", "987"]),
+        ("\t", ["1,234.0", "12,345", "987"]),
+        ("\t", ["1 234", "12'345", "987"]),
+    ],
+)
+def test_thousands_marks(tmp_path, delimiter, cells):
+    rows = zip(["id", *FRAME.index], ["reads", *cells], strict=True)
+    (path := tmp_path / "s.txt").write_text("\n".join(map(delimiter.join, rows)))
+    assert described(path)["reads"].tolist() == [1234, 12345, 987]
+
+
+def test_what_qiime_declares_categorical_is_no_number(tmp_path):
+    content = (
+        "#SampleID\tcage\tday\n#q2:types\tcategorical\tnumeric\n007\t1\t1\ns2\t2\t2\nNA\t\t3\n"
+    )
+    (path := tmp_path / "s.tsv").write_text(content)
+    assert described(path).to_dict("list") == {"cage": ["1", "2", None], "day": [1, 2, 3]}
+
+
+@pytest.mark.parametrize("sheet_encoding", ["shift_jis", "utf-8", "utf-16"])
+@pytest.mark.parametrize("is_file", [True, False])
+def test_the_encoding_applies_to_a_sheet_that_needs_it(tmp_path, sheet_encoding, is_file):
+    data = FRAME.rename_axis("sample").set_axis(["遺伝子", "v", "w"], axis=1)
+    data.to_csv(tmp_path / "m.csv", encoding="shift_jis")
+    sheet = pd.DataFrame({"id": FRAME.index, "組織": ["肝臓", "腎臓", "肝臓"]})
+    sheet.to_csv(tmp_path / "s.csv", index=False, encoding=sheet_encoding)
+    source = tmp_path / "m.csv" if is_file else data
+    X = npn.read(source, sample_table=tmp_path / "s.csv", encoding="shift_jis")
+    assert X.indexes["variable"][0] == "遺伝子"
+    assert X["組織"].values.tolist() == ["肝臓", "腎臓", "肝臓"]
+
+
+@pytest.mark.parametrize(
+    ("names", "ids"),
+    [
+        (["X1.A", "X2.A", "ctrl.1"], ["1-A", "2-A", "ctrl 1"]),
+        (
+            ["a.mzML Peak area", "b.mzML Peak area", "c.mzML Peak area"],
+            ["a.mzML", "b.mzML", "c.mzML"],
+        ),
+        (["LFQ.intensity.1.a", "LFQ.intensity.1.b", "LFQ.intensity.2.a"], ["1-a", "1-b", "2-a"]),
+    ],
+)
+def test_names_that_a_program_has_changed(names, ids):
+    table = pd.DataFrame({"age": [1, 2, 3], "file": ids})[::-1].reset_index(drop=True)
+    with pytest.warns(npn.DataWarning, match=f"such as '{ids[0]}' for '{names[0]}'"):
+        assert described(table, names).to_dict("list") == {"age": [1, 2, 3]}
+
+
+@pytest.mark.parametrize(
+    ("table", "names"),
+    [
+        ({"id": ["1-A", "1 A", "2-A", "3-A"]}, ["X1.A", "X2.A", "X3.A"]),
+        ({"id": ["a", "b", "c"], "order": [3, 1, 2]}, ["mouse_1", "mouse_2", "mouse_3"]),
+    ],
+)
+def test_changed_names_that_could_mean_something_else(table, names):
+    with pytest.raises(npn.InputError, match="no row for"):
+        described(pd.DataFrame(table), names)
+
+
+def test_worksheets(tmp_path):
+    pytest.importorskip("openpyxl")
+    path = tmp_path / "study.xlsx"
+    with pd.ExcelWriter(path, engine="openpyxl") as book:
+        pd.DataFrame({"Key": ["The sheets follow"]}).to_excel(book, sheet_name="Key", index=False)
+        FRAME.rename_axis("sample").to_excel(book, sheet_name="Areas")
+        TABLE.to_excel(book, sheet_name="Samples", index=False)
+        TABLE.assign(age=9).to_excel(book, sheet_name="Later", index=False)
+    X = npn.read(path, layer="Areas", sample_table=path)
+    np.testing.assert_array_equal(X["age"], [1, np.nan, 3.5])
+    check(f"{path}#Samples")
+    assert described(f"{path}#Later")["age"].tolist() == [9, 9, 9]
+    with pytest.raises(npn.InputError, match=r"no sheet 'Absent'.*'Samples'"):
+        described(f"{path}#Absent")
+
+
+@pytest.mark.parametrize("is_file", [True, False])
+@pytest.mark.parametrize("is_turned", [True, False])
+def test_the_sample_table_settles_the_orientation(tmp_path, is_file, is_turned):
+    frame = pd.DataFrame(np.arange(20.0).reshape(4, 5) % 7, list("abcd"), list("vwxyz"))
+    source = (frame.T if is_turned else frame).rename_axis("gene")
+    if is_file:
+        source.to_csv(tmp_path / "m.csv")
+        source = tmp_path / "m.csv"
+    X = npn.read(source, sample_table=pd.DataFrame({"id": list("dcba"), "age": [4, 3, 2, 1]}))
+    np.testing.assert_array_equal(X, frame)
+    assert X["age"].values.tolist() == [1, 2, 3, 4]
+
+
+def test_a_small_table_of_the_user(tmp_path):
+    (path := tmp_path / "p.csv").write_text(
+        "source;target;weight\nNA;12;0,5\n007;13;inf\n", "utf-16"
+    )
+    table = load_table(path, "penalties", text=("source", "target"))
+    expected = {"source": ["NA", "007"], "target": ["12", "13"], "weight": [0.5, np.inf]}
+    assert table.to_dict("list") == expected

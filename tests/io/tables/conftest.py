@@ -17,22 +17,34 @@ def load(tmp_path):
 
 
 @pytest.fixture
-def obey():
-    """Read as a user who does what each message says. Gives the table and the options."""
+def attempt():
+    """The table, or None if it is refused, and the messages."""
+
+    def attempt(read, *args, **options):
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                X = read(*args, **options)
+            except npn.InputError as error:
+                return None, [message_of(error)]
+        return X, [message_of(item.message) for item in caught]
+
+    return attempt
+
+
+@pytest.fixture
+def obey(attempt):
+    """Read as a user who does what one message says. Gives the table and the options."""
 
     def obey(read, *args, **options):
-        for _ in range(4):
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always")
-                try:
-                    X, said = read(*args, **options), [item.message for item in caught]
-                except npn.InputError as error:
-                    X, said = None, [error]
-            if not said:
-                return X, options
-            advice = {key: value for item in said for key, value in message_of(item).advice.items()}
-            assert options | advice != options, f"There is nothing to follow in {said}"
-            options |= advice
-        pytest.fail(f"The advice does not end: {said}")
+        X, messages = attempt(read, *args, **options)
+        if not messages:
+            return X, options
+        assert len(messages) == 1
+        assert messages[0].advice, f"There is nothing to follow in {messages}"
+        options |= messages[0].advice
+        X, messages = attempt(read, *args, **options)
+        assert not messages
+        return X, options
 
     return obey

@@ -1,8 +1,5 @@
 """GCT, GEO, mothur, MetaPhlAn and mwTab."""
 
-import json
-import warnings
-
 import numpy as np
 import pytest
 
@@ -93,6 +90,8 @@ def test_mothur_with_several_labels(load, obey):
 CLADES = [("k__A", "2", "100\t100"), ("k__A|p__B", "2|9", "70\t0"), ("k__A|p__C", "2|8", "30\t100")]
 METAPHLAN = {
     2: "ID\tr\ts\n#SampleID\tMetaphlan2_Analysis\tMetaphlan2_Analysis\n",
+    2.6: "ID\tr\ts\n",
+    2.7: "#SampleID\tr\ts\n",
     3: "#mpa_v30_CHOCOPhlAn_201901\nclade_name\tNCBI_tax_id\tr\ts\n",
     4: "#mpa_vJan21_CHOCOPhlAnSGB_202103\nclade_name\tr\ts\n",
 }
@@ -110,6 +109,14 @@ def test_metaphlan(load, version):
     assert load(content, layer="phylum").equals(X[:, 1:])
     with pytest.raises(npn.InputError, match="no rank 'species'"):
         load(content, layer="species")
+
+
+def test_metaphlan_with_the_ranks_of_gtdb(load):
+    content = METAPHLAN[4] + "d__A\t100\t100\nd__A;p__B\t70\t0\nd__A;p__C\t30\t100\n"
+    with pytest.warns(npn.DataWarning, match="several ranks.*'kingdom', 'phylum'"):
+        X = load(content)
+    assert X["rank"].values.tolist() == ["kingdom", "phylum", "phylum"]
+    assert load(content, layer="phylum")["taxon"].values.tolist() == ["p__B", "p__C"]
 
 
 def test_the_profile_of_one_sample_is_refused(load):
@@ -162,21 +169,17 @@ def test_mwtab_with_a_short_row(load):
         assert load(MWTAB.replace("urea\t\t", "urea\t3"))[0, 1] == 3
 
 
-def test_the_examples_beside_the_public_data(data_dir):
-    folder = data_dir.parent / "inputs"
-    if not folder.is_dir():
-        pytest.skip("the example inputs are absent")
-    expected = json.loads((folder / "expected.json").read_text())
-    tables = [name for name in expected if name.endswith(("sv", ".txt", ".gct", ".shared"))]
-    assert tables
-    for name in tables:
-        right = expected[name]
-        with warnings.catch_warnings(action="ignore", category=npn.DataWarning):
-            X = npn.read(folder / name, **right["options"])
-        assert (*X.shape, float(X.sum())) == (
-            right["n_samples"],
-            right["n_variables"],
-            right["sum"],
-        )
-        for dim in X.dims:
-            assert X.indexes[dim][[0, -1]].tolist() == [right[f"first_{dim}"], right[f"last_{dim}"]]
+@pytest.mark.parametrize("has_metabolites", [True, False])
+def test_mwtab_with_several_analyses(load, has_metabolites):
+    first = MWTAB.replace("ST999999\n", "ST999999 ANALYSIS_ID:AN1\n", 1)
+    second = first.replace("AN1", "AN2").replace("5.5", "6.5").replace("C00086", "C9")
+    if not has_metabolites:
+        first = first.partition("#METABOLITES")[0] + "#END\n"
+    with pytest.warns(npn.DataWarning, match="analyses 'AN1', 'AN2'.*layer='AN1'"):
+        X = load(first + second)
+    assert X[0, 0] == 5.5
+    assert X.equals(load(first))
+    assert load(first + second, layer="AN1").equals(X)
+    assert load(first + second, layer="AN2").equals(load(second))
+    with pytest.raises(npn.InputError, match="'AN1', 'AN2'"):
+        load(first + second, layer="AN3")

@@ -47,6 +47,8 @@ SAVED = {
         name: CLEAN.encode(name)
         for name in ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "latin-1"]
     },
+    "two encodings": CLEAN.replace("Müller", "M\udcfcller").encode(errors="surrogateescape")
+    + "# é\n".encode(),
     "gzip": gzip.compress(CLEAN.encode("utf-16")),
     "bzip2": bz2.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),

@@ -74,6 +74,17 @@ def test_a_zero_that_a_spreadsheet_calculated_is_a_zero(written):
     np.testing.assert_array_equal(X, [[1, 2], [0, 0]])
 
 
+def test_a_formula_of_the_type_text_without_a_value(written):
+    """R's openxlsx writes it so. A formula that a spreadsheet calculated to "" is missing."""
+    path = written([["a", "b"], [1, 2], [3, ("=A3*2", "text")]])
+    rewritten(path, lambda part: part.replace(b' fullCalcOnLoad="1"', b""))
+    rewritten(path, lambda part: part.replace(b"<v>text</v>", b"<v></v>"))
+    np.testing.assert_array_equal(npn.read(path), [[1, 2], [3, np.nan]])
+    rewritten(path, lambda part: part.replace(b"<v></v>", b""))
+    with pytest.raises(npn.InputError, match=r"Cell B3 .* formula"):
+        npn.read(path)
+
+
 def test_a_workbook_that_unpacks_without_measure(written):
     path = written([["a", "b"], [1, 2]])
     rewritten(path, lambda part: part.replace(b"<t>a<", b"<t>" + b"a" * (2**26 + 1) + b"<"))

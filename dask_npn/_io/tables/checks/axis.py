@@ -91,7 +91,7 @@ def check_axis(glimpse: Glimpse) -> None:
     if not says_samples:
         by_headings = _annotations_suggest_rows(glimpse)
         if not by_headings and not rows_are_samples:
-            by_headings = _data_suggest_rows(glimpse, headings)
+            by_headings = _headings_suggest_rows(glimpse, headings)
         if by_headings:
             _doubt(glimpse, f"looks transposed: {by_headings}")
             return
@@ -123,8 +123,6 @@ def _edge_headings(glimpse: Glimpse) -> list[str]:
 
 def _annotations_suggest_rows(glimpse: Glimpse) -> str | None:
     preview = glimpse.preview
-    if orientation.hints_at_variables(glimpse.corner):
-        return f"its row labels are headed {glimpse.corner!r}"
     for position in glimpse.roles.annotations[:_HEADINGS_EXAMINED]:
         cells = preview.cells(position)
         lists_genes = distinct_share(cells) > 0.5 and orientation.variable_like(cells)
@@ -133,8 +131,10 @@ def _annotations_suggest_rows(glimpse: Glimpse) -> str | None:
     return None
 
 
-def _data_suggest_rows(glimpse: Glimpse, headings: list[str]) -> str | None:
+def _headings_suggest_rows(glimpse: Glimpse, headings: list[str]) -> str | None:
     preview = glimpse.preview
+    if orientation.hints_at_variables(glimpse.corner):
+        return f"its row labels are headed {glimpse.corner!r}"
     samples = orientation.sample_like(glimpse.names)
     if samples:
         return f"its column names look like samples ({listing(samples[:3])})"

@@ -69,7 +69,7 @@ def check_odd_samples(glimpse: Glimpse) -> None:
     Values alone will not do, since a blank or a shallow sample is unlike the others too.
     """
     names = glimpse.names
-    if not glimpse.roles.in_rows or len(names) <= _LEAST_ALIKE:
+    if not glimpse.roles.in_rows or not names:
         return
     is_derived = np.array([vocabulary.is_derived(name) for name in names])
     if is_derived.mean() > 0.5:  # then they are the data, as ratios to a reference may be

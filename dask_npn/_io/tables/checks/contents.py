@@ -26,7 +26,7 @@ def check_test_results(glimpse: Glimpse) -> None:
     others = [name for name in glimpse.names if not vocabulary.is_test_result(name)]
     # Beside the results there may be samples, which mostly have numbers in their names.
     are_numbered = any(re.search(r"\d", name) for name in others)
-    has_samples = len(others) > 1 and (are_numbered or 2 * len(others) > len(results))
+    has_samples = len(others) > 2 and (are_numbered or 2 * len(others) > len(results))
     if len(results) > 1 and not has_samples and any(map(vocabulary.is_p_value, results)):
         problem = (
             f"{request.origin} looks like a table of test statistics, and not of samples: "
