@@ -118,7 +118,9 @@ def _table_data(comparison: Comparison, table: pd.DataFrame) -> dict[str, Any]:
     for panel in comparison.panels:
         fields[panel.column] = Field(short(panel.title, 40), "signed", is_brief=True)
     if comparison.n_different < len(table):
-        table = table.assign(differs=np.arange(len(table)) < comparison.n_different)
+        verdicts = np.where(table["q_value"].isna(), "not tested", "no")
+        verdicts[: comparison.n_different] = "yes"
+        table = table.assign(differs=verdicts)
     return {"columns": pack_table(table), "fields": table_fields(table, fields)}
 
 
