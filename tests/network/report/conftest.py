@@ -1,9 +1,11 @@
 """Reports in real browsers: Chromium through Playwright, and Firefox through Marionette."""
 
+import gc
 import shutil
 import socket
 import sys
 import time
+import warnings
 
 import pandas as pd
 import pytest
@@ -217,20 +219,23 @@ def firefox(tmp_path_factory):
     workspace = tmp_path_factory.mktemp("firefox")
     with socket.create_server(("127.0.0.1", 0)) as unused:
         _, port = unused.getsockname()
-    driver = marionette.Marionette(
-        "127.0.0.1",
-        port,
-        bin=program,
-        headless=True,
-        workspace=str(workspace),
-        gecko_log=str(workspace / "firefox.log"),
-        prefs={
-            "browser.download.dir": str(downloads),
-            "browser.download.folderList": 2,  # the folder above
-            "browser.download.alwaysOpenPanel": False,
-        },
-    )
-    driver.start_session()
+    # Marionette leaves the sockets with which it waits for the browser unclosed.
+    with warnings.catch_warnings(action="ignore", category=ResourceWarning):
+        driver = marionette.Marionette(
+            "127.0.0.1",
+            port,
+            bin=program,
+            headless=True,
+            workspace=str(workspace),
+            gecko_log=str(workspace / "firefox.log"),
+            prefs={
+                "browser.download.dir": str(downloads),
+                "browser.download.folderList": 2,  # the folder above
+                "browser.download.alwaysOpenPanel": False,
+            },
+        )
+        driver.start_session()
+        gc.collect()
     yield lambda: FirefoxTab(driver, downloads)
     driver.quit()
     driver.cleanup()
