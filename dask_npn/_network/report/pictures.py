@@ -73,6 +73,7 @@ def main_differences(comparison: Comparison, pairs: Pairs | None) -> str:
 def _overview(heading: str, picture: str) -> str:
     return (
         f'<section id="overview"><h2>{heading}</h2>'
+        '<p class="aside scroll-hint">Scroll sideways to see the whole picture.</p>'
         f'<div class="scroll" tabindex="0">{picture}</div></section>'
     )
 

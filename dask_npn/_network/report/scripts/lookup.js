@@ -111,7 +111,7 @@ function showHubs(extraFields, whenEmpty) {
       isNumber: true,
     },
     ...extraFields,
-    { title: `First ${words.neighbor}s`, cell: closestNeighbors },
+    { title: `Main ${words.neighbor}s`, cell: closestNeighbors },
   ];
   new PagedTable("hub-table", { fields, pageSize: 10, whenEmpty }).show(data.hubs);
 }

@@ -13,6 +13,7 @@ for (const variable of range(names.length).sort(byDegree)) {
   if (moduleOf[variable] >= 0) membersOf[moduleOf[variable]].push(variable);
 }
 
+const memberLabels = (module) => [...new Set(membersOf[module].map(labelOf))];
 const setsOf = (module) => modules.sets?.[module] ?? [];
 const traitsOf = (module) => modules.traits?.cells[module] ?? [];
 const isNotable = (cell) => cell.q <= modules.notableQ;
@@ -133,7 +134,7 @@ function setUpModules({ coloringOf, showEdges }) {
     const size = html("small", {}, counted(members.length, "variable"));
     byId("module-panel").hidden = false;
     byId("module-name").replaceChildren(`${moduleName(module)} `, size);
-    byId("members").value = [...new Set(members.map(labelOf))].join("\n");
+    byId("members").value = memberLabels(module).join("\n");
     byId("copied").textContent = "";
     if (modules.sets) byId("module-sets").replaceChildren(...setFindings(module));
     if (modules.traits) byId("module-traits").replaceChildren(...traitFindings(module));
@@ -145,7 +146,7 @@ function setUpModules({ coloringOf, showEdges }) {
 
   const markedLink = (module) =>
     fill(moduleLink(module), { "aria-current": module === current }, []);
-  const mostLinked = (module) => membersOf[module].slice(0, 4).map(labelOf).join(", ");
+  const mostLinked = (module) => memberLabels(module).slice(0, 4).join(", ");
   const fields = [
     { title: "Module", cell: markedLink, isName: true },
     { title: "Variables", cell: (module) => wholeNumber(membersOf[module].length), isNumber: true },

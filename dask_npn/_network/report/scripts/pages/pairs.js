@@ -24,7 +24,7 @@ new FilteredTable(
 
 showHubs([], "No link was found to change.");
 
-byId("variable").classList.remove("halves"); // The panels need the whole width.
+byId("variable").className = "stacked";
 if (names.length) {
   setUpLookup({ describe: describeVariable, describeNoMatch, coloringOf: () => PLAIN_COLORING });
 } else {
