@@ -18,6 +18,7 @@ nav:
       - choosing.md
       - diagnostics.md
       - results.md
+      - report.md
       - simulation.md
       - migrating.md
       - upgrading.md

@@ -34,6 +34,19 @@ def checked_traits(table: Any) -> pd.DataFrame:
     return table.assign(is_signed=table.get("kind", "numeric") != "categorical")
 
 
+def trait_headings(traits: pd.DataFrame) -> dict[Any, str]:
+    """A heading for each trait. That of two categories says which one a positive value favours."""
+    headings = {trait: str(trait) for trait in traits["trait"]}
+    if not {"kind", "highest"} <= set(traits.columns):
+        return headings
+    binary = traits[(traits["kind"] == "binary") & (traits["correlation"].abs() > 0)]
+    most_positive = binary.sort_values("correlation").drop_duplicates("trait", keep="last")
+    for row in most_positive.itertuples():
+        category = row.highest if row.correlation > 0 else f"not {row.highest}"
+        headings[row.trait] = f"{row.trait} ({category})"
+    return headings
+
+
 def best_sets(enrichment: pd.DataFrame) -> dict[Any, str]:
     """The most significant set of each module that has a notable one, from a checked table."""
     best = enrichment[enrichment["q_value"] <= NOTABLE_Q].drop_duplicates("module")

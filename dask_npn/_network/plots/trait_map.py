@@ -14,6 +14,7 @@ from dask_npn._network.plots.module_tables import (
     checked_enrichment,
     checked_traits,
     module_title,
+    trait_headings,
 )
 from dask_npn._network.text import short
 from dask_npn._optional import require
@@ -37,7 +38,8 @@ def plot_module_traits(
 
     A cell gives the correlation: red if it is positive, and blue if it is negative. It is bold
     and has a star where the q-value is at most 0.05. A trait with more than two categories has
-    no direction, and is purple. A cell that could not be tested is grey.
+    no direction, and is purple. For one with two, the heading names the category in which a
+    module with a positive correlation is higher. A cell that could not be tested is grey.
 
     Parameters
     ----------
@@ -90,13 +92,14 @@ def plot_module_traits(
     cells = cells[(cells["row"] >= 0) & (cells["column"] >= 0) & cells["correlation"].notna()]
 
     row_names = [_row_name(module, set_names) for module in modules]
+    headings = trait_headings(table)
     width = 2.2 + 0.075 * max(map(len, row_names)) + 0.6 * len(traits)
     ax = style.new_axes(ax, (max(width, 5.5), 2.4 + 0.27 * len(modules)))
     _draw_cells(ax, cells, (len(modules), len(traits)))
     ax.set_yticks(range(len(modules)), row_names, fontsize=9, parse_math=False)
     ax.set_xticks(
         range(len(traits)),
-        [short(str(trait)) for trait in traits],
+        [short(headings[trait], 32) for trait in traits],
         rotation=40,
         rotation_mode="anchor",
         ha="right",

@@ -63,6 +63,7 @@ def report_differences(
 def _page(comparison: Comparison, pairs: Pairs | None, title: str) -> Page:
     record = comparison.record
     overview = pictures.main_differences(comparison, pairs)
+    scripts: tuple[str, ...]
     if pairs is None:
         navigation = {"edges": "Sets"}
         sections = template("sets.html", overview=overview)

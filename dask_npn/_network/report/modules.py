@@ -19,6 +19,7 @@ from dask_npn._network.plots.module_tables import (
     checked_enrichment,
     checked_traits,
     module_title,
+    trait_headings,
 )
 from dask_npn._network.report.packing import pack_array
 
@@ -119,7 +120,8 @@ def _notable_sets(enrichment: pd.DataFrame) -> dict[int, list[dict[str, Any]]]:
 
 def _trait_cells(traits: pd.DataFrame) -> dict[str, Any]:
     """The traits and the modules, both with the smallest p-value first, and the tested cells."""
-    trait_numbers, names = pd.factorize(traits["trait"].map(str))
+    trait_numbers, names = pd.factorize(traits["trait"])
+    headings = trait_headings(traits)
     cells = defaultdict(list)
     for row in traits.assign(trait=trait_numbers).to_dict("records"):
         if pd.isna(row["q_value"]) or not math.isfinite(row["correlation"]):
@@ -134,4 +136,9 @@ def _trait_cells(traits: pd.DataFrame) -> dict[str, Any]:
                 "q": row["q_value"],
             }
         )
-    return {"names": names.tolist(), "modules": traits["module"].unique().tolist(), "cells": cells}
+    return {
+        "names": [str(name) for name in names],
+        "headings": [headings[name] for name in names],
+        "modules": traits["module"].unique().tolist(),
+        "cells": cells,
+    }

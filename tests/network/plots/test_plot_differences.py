@@ -43,7 +43,7 @@ def lines_of(ax):
 def test_groups_share_their_layout_and_their_scale(pairs):
     sick, well = drawn(pairs, labels=pd.Series({"a": "TP53", "b": "---"})).axes
     assert (sick.get_title(), well.get_title()) == ("sick (80 samples)", "well (120 samples)")
-    assert [text.xy.tolist() for text in sick.texts] == [text.xy.tolist() for text in well.texts]
+    assert [text.xy for text in sick.texts] == [text.xy for text in well.texts]
     assert (sick.get_xlim(), sick.get_ylim()) == (well.get_xlim(), well.get_ylim())
 
     in_sick = lines_of(sick)

@@ -66,3 +66,12 @@ def test_tables_that_cannot_be_drawn_are_refused(traits):
     traits.attrs["module_sizes"] = {0: 30}
     with pytest.raises(npn.InputError, match="30 variables in one and 12 in the other"):
         npn.plot_module_traits(traits, enrichment=enrichment)
+
+
+def test_the_heading_of_two_categories_says_which_one_is_positive():
+    table = pd.DataFrame(
+        [(0, "sex", -0.6, "female"), (1, "sex", 0.2, "male"), (0, "diet", -0.3, "chow")],
+        columns=["module", "trait", "correlation", "highest"],
+    ).assign(kind="binary", p_value=0.01, q_value=0.01)
+    ax = npn.plot_module_traits(table, ax=Figure().subplots())
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["sex (male)", "diet (not chow)"]

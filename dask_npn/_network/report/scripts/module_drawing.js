@@ -138,6 +138,7 @@ function drawModule(holder, title, members, coloringOf) {
     return straightEdge(panels[0], edge, points[from], points[to], {
       opacity: 0.75,
       extraWidth: 4,
+      diamondAt: 0.5,
     });
   });
   const { colorOf, keys } = coloringOf(shown);

@@ -54,8 +54,8 @@ function heatCell(cell) {
 }
 
 function showHeatMap() {
-  const traitNames = modules.traits.names;
-  const traitFields = traitNames.slice(0, MOST_TRAITS_IN_HEAT_MAP).map((title, trait) => ({
+  const { headings } = modules.traits;
+  const traitFields = headings.slice(0, MOST_TRAITS_IN_HEAT_MAP).map((title, trait) => ({
     title,
     cell: (module) => heatCell(traitsOf(module).find((cell) => cell.trait === trait)),
     isNumber: true,
@@ -64,8 +64,8 @@ function showHeatMap() {
   byId("traits").hidden = false;
   const table = new PagedTable("trait-table", { fields, pageSize: 15, whenEmpty: "None tested." });
   table.show(modules.traits.modules);
-  if (traitFields.length < traitNames.length) {
-    const shown = `The ${traitFields.length} of ${traitNames.length} traits with the best evidence.`;
+  if (traitFields.length < headings.length) {
+    const shown = `The ${traitFields.length} of ${headings.length} traits with the best evidence.`;
     const others = "Choose a module to see every trait that it follows.";
     byId("traits").append(html("p", { class: "aside" }, `${shown} ${others}`));
   }

@@ -56,7 +56,7 @@ function neighborhoodPicture(panel, { centre, spokes, arcs, layout, colorOf }) {
   });
   const spokeLines = spokes.flatMap((edge) => {
     const end = pointOf.get(otherEnd(edge, centre));
-    return straightEdge(panel, edge, middle, end, { opacity: 0.9, extraWidth: 6, markNear: end });
+    return straightEdge(panel, edge, middle, end, { opacity: 0.9, extraWidth: 6, diamondAt: 0.75 });
   });
   const room = spokes.length ? 1.3 * layout.reach : width - 40;
   const centrePill = pill(middle, fittedLabel(centre, room, 700), colorOf(centre), 12);

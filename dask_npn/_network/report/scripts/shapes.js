@@ -55,10 +55,12 @@ function edgeLine(panel, edge, path, { opacity, extraWidth }) {
 }
 
 // A straight edge, with a diamond on it if it was shown to be direct as well as linked.
+// The style's `diamondAt` is a share of the way along the edge.
 function straightEdge(panel, edge, from, to, style) {
   const line = edgeLine(panel, edge, `M${coordinates(from)}L${coordinates(to)}`, style);
   if (!isMarkedDirect(edge)) return [line];
-  const { x, y } = midpoint(midpoint(from, to), style.markNear ?? midpoint(from, to));
+  const x = from.x + style.diamondAt * (to.x - from.x);
+  const y = from.y + style.diamondAt * (to.y - from.y);
   const corners = `${x - 5},${y} ${x},${y - 5} ${x + 5},${y} ${x},${y + 5}`;
   return [line, svg("polygon", { class: "direct", points: corners })];
 }
