@@ -1,50 +1,45 @@
 """A fixture that fails a test in which the analysis gives a warning that has no plain sentence."""
 
-import ast
-import functools
-import re
-from pathlib import Path
+import contextlib
+import sys
+from unittest import mock
 
 import pytest
 
-import dask_npn
-from dask_npn._messages import recorded_warnings
+from dask_npn import DataWarning, FitWarning
 from dask_npn._network.report import warning_meanings
 
-PACKAGE = Path(dask_npn.__file__).parent
-# These are about how a call was written, and reach no result.
-NOT_RECORDED = ("fit ignores its second argument",)
-# Readers need no sentence for each warning, since the report has one for all of theirs.
-READERS = ("_io", "_storage")
-SHORTEST_TELLING_TEXT = 20
+# The modules whose warnings a report must explain. It has one sentence for all those of readers.
+REPORTED = (
+    "dask_npn._analyses.compar",
+    "dask_npn._estimators.network_builder",
+    "dask_npn._intake",
+    "dask_npn._network.modules",
+)
 
 
-@functools.cache
-def texts_in_source(folder=""):
-    """The fixed parts of all strings, apart from docstrings and the table of meanings itself."""
-    texts = set()
-    for path in (PACKAGE / folder).rglob("*.py"):
-        if path.samefile(warning_meanings.__file__):
-            continue
-        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
-        docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
-        for node in nodes:
-            is_text = isinstance(node, ast.Constant) and isinstance(node.value, str)
-            if is_text and node not in docstrings:
-                texts.update(re.split(r"\{[^{}]*\}", node.value))
-    return texts
+@contextlib.contextmanager
+def unexplained_warnings():
+    """A list that has, after the block, the texts of its warnings that lack a meaning."""
+    texts = []
 
+    def note(warning, *arguments):
+        UserWarning.__init__(warning, *arguments)
+        origin = sys._getframe(2).f_globals.get("__name__", "")  # the caller of `warn`
+        if origin.startswith(REPORTED):
+            texts.append(str(warning))
 
-def has_no_meaning(warning):
-    if warning_meanings.meaning_of(warning) or warning.startswith(NOT_RECORDED):
-        return False
-    of_readers = (text for folder in READERS for text in texts_in_source(folder))
-    return not any(len(text) >= SHORTEST_TELLING_TEXT and text in warning for text in of_readers)
+    unexplained = []
+    with (
+        mock.patch.object(DataWarning, "__init__", note),
+        mock.patch.object(FitWarning, "__init__", note),
+    ):
+        yield unexplained
+    unexplained += [text for text in texts if not warning_meanings.meanings_of(text)]
 
 
 @pytest.fixture(autouse=True)
 def every_warning_has_a_meaning():
-    with recorded_warnings() as warnings:
+    with unexplained_warnings() as unexplained:
         yield
-    unexplained = [warning for warning in dict.fromkeys(warnings) if has_no_meaning(warning)]
     assert not unexplained, f"Give these a plain sentence in {warning_meanings.__file__}"

@@ -58,7 +58,8 @@ def plot_module_traits(
     Returns
     -------
     matplotlib.axes.Axes
-        Modules are in rows and traits in columns, both with the smallest p-value first.
+        Modules are in rows and traits in columns, both with the smallest p-value first. A
+        module's number of variables is in brackets.
 
     Examples
     --------
@@ -91,7 +92,8 @@ def plot_module_traits(
     )
     cells = cells[(cells["row"] >= 0) & (cells["column"] >= 0) & cells["correlation"].notna()]
 
-    row_names = [_row_name(module, set_names) for module in modules]
+    sizes = table.attrs.get("module_sizes", {})
+    row_names = [_row_name(module, set_names.get(module), sizes.get(module)) for module in modules]
     headings = trait_headings(table)
     width = 2.2 + 0.075 * max(map(len, row_names)) + 0.6 * len(traits)
     ax = style.new_axes(ax, (max(width, 5.5), 2.4 + 0.27 * len(modules)))
@@ -116,6 +118,8 @@ def plot_module_traits(
         title.append(f"shown: {len(traits):,} of {len(all_traits):,} traits, by p-value")
     if not cells["is_signed"].all():
         title.append("purple: categories, which have no direction")
+    if len(cells) < len(modules) * len(traits):
+        title.append("grey: not tested")
     style.set_title(ax, "\n".join(title))
     return ax
 
@@ -131,9 +135,11 @@ def _check_same_modules(traits: pd.DataFrame, enrichment: pd.DataFrame) -> None:
             )
 
 
-def _row_name(module: Any, set_names: dict[Any, str]) -> str:
-    title = short(module_title(module))
-    return f"{title}: {short(set_names[module], 40)}" if module in set_names else title
+def _row_name(module: Any, set_name: str | None, size: int | None) -> str:
+    name = short(module_title(module))
+    if set_name is not None:
+        name += f": {short(set_name, 40)}"
+    return name if size is None else f"{name} ({size:,})"
 
 
 def _draw_cells(ax: Any, cells: pd.DataFrame, shape: tuple[int, int]) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from dask_npn._network.description import facts
+from dask_npn._network.description import facts, fit_warnings
 from dask_npn._network.display import html_table
 from dask_npn._network.graph.edges import Edges
 from dask_npn._network.graph.labels import label_column, symbol_column, value_of_each
@@ -51,17 +51,22 @@ def write_report(
 
     def make_page() -> Page:
         shown_modules = report_modules(network, modules, enrichment, module_traits)
-        return _page(_with_label(network), title, groups, max_edges, shown_modules)
+        shown = _as_shown(network, [enrichment, module_traits])
+        return _page(shown, title, groups, max_edges, shown_modules)
 
     write_page(make_page, target, storage_options)
 
 
-def _with_label(network: Result) -> Result:
-    """A reader knows genes by their symbols, so those are the label unless another was chosen."""
-    labelled = copy.copy(network)
+def _as_shown(network: Result, tables: list[pd.DataFrame | None]) -> Result:
+    """A copy that has the warnings of the tables too, and has symbols as its default label."""
+    warnings = fit_warnings(network)
+    for table in tables:
+        if table is not None:
+            warnings += [text for text in table.attrs.get("warnings", ()) if text not in warnings]
     label = label_column(network) or symbol_column(network.annotations)
-    labelled.metadata = network.metadata | {"label": label}
-    return labelled
+    shown = copy.copy(network)
+    shown.metadata = network.metadata | {"label": label, "warnings": warnings}
+    return shown
 
 
 def _page(network: Result, title: str, groups: Any, max_edges: int, modules: Modules) -> Page:

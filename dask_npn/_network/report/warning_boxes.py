@@ -6,7 +6,7 @@ from typing import Any
 
 from dask_npn._network.metadata import plain
 from dask_npn._network.report.document import disclosure
-from dask_npn._network.report.warning_meanings import ABOUT_READING, meaning_of
+from dask_npn._network.report.warning_meanings import ABOUT_READING, meanings_of
 from dask_npn._network.text import counted
 
 
@@ -16,7 +16,7 @@ def for_the_reader(metadata: Mapping[str, Any]) -> str:
     sentences = []
     for text in _texts(metadata, "warnings"):
         fallback = ABOUT_READING if text in of_reading else text
-        sentences.append(meaning_of(text) or fallback)
+        sentences += meanings_of(text) or [fallback]
     if not sentences:
         return ""
 

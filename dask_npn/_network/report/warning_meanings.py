@@ -23,6 +23,45 @@ ABOUT_READING = (
 )
 
 MEANINGS = [
+    # Reading the files
+    Meaning(
+        "The table may have been read the wrong way round, with the samples taken for variables. "
+        "Check that the names on this page are those of genes or other variables, and not samples.",
+        ["looks transposed", "were taken for samples, and its"],
+    ),
+    Meaning(
+        "The input looks like a table of statistics or of one sample, and not of measurements in "
+        "many samples. If so, the results have no meaning.",
+        ["looks like a table of test statistics", "are measures of one sample, and not samples"],
+    ),
+    Meaning(
+        "Some variables are totals of others, as a genus is of its species. That alone makes edges "
+        "between them.",
+        ["has totals beside their own parts", "has clades of several ranks"],
+    ),
+    Meaning(
+        "Some rows or columns that were analysed may be no measurements. Ask whoever ran the "
+        "analysis to confirm that the input was read as intended.",
+        ["were read as data, but look like annotations", "was read as a plain table"],
+    ),
+    Meaning(
+        "Some variables had the same name or none, so they were renamed, and may not be spelled "
+        "here as you expect.",
+        ["variable names were repeated or blank"],
+    ),
+    Meaning(
+        "A spreadsheet has turned some names into dates, as it does with MARCH1 or SEPT2. Look "
+        "for those genes under the date.",
+        ["has dates where it should have names"],
+    ),
+    Meaning(
+        "Only the samples that are in every table were analysed.",
+        ["samples are in every table"],
+    ),
+    Meaning(
+        "Some of the variables that were asked for are not in the data, and were skipped.",
+        ["are not in the data, and were skipped"],
+    ),
     # The values
     Meaning(
         "Some variables were left out and have no edges, because they do not vary, repeat another "
@@ -41,7 +80,7 @@ MEANINGS = [
     Meaning(
         "Some pairs of variables were measured together in too few samples, so a link between "
         "them could not be found.",
-        ["pairs of variables share fewer than"],
+        ["pairs of variables share fewer than", "of variables have NaN for a correlation"],
     ),
     Meaning(
         "There are few samples for this many variables, so many edges are likely to be chance, "
@@ -63,7 +102,27 @@ MEANINGS = [
         "If so, the results have no meaning.",
         ["Rows and columns have the same names"],
     ),
+    Meaning(
+        "Some variables are nearly copies of each other, as two probes of one gene can be. Each "
+        "then hides the other's direct links, so such a gene may lack edges that it should have.",
+        ["of variables are near twins"],
+    ),
     # What the samples share
+    Meaning(
+        "Samples that follow each other in the table are alike, as in a time series or a batch, "
+        "but they were counted as independent evidence. Many edges may be false.",
+        ["samples in neighbouring rows are alike"],
+    ),
+    Meaning(
+        "The samples fall into groups that are alike, such as those of one subject or batch, but "
+        "they were counted as independent evidence. Many edges may be false.",
+        ["are alike, and such samples make false edges"],
+    ),
+    Meaning(
+        "Some samples are copies or near copies of each other, and were counted as separate "
+        "evidence. More edges may be false than the stated rate says.",
+        ["so there are fewer independent samples than rows"],
+    ),
     Meaning(
         "Something moves many variables at once, such as a batch, a tissue or the quality of the "
         "samples. Many edges may come from that, and not from a link between their two ends.",
@@ -77,7 +136,7 @@ MEANINGS = [
     Meaning(
         "Even pairs that were picked at random are more alike than chance allows, perhaps because "
         "of a batch. More edges may be false than the stated rate says.",
-        ["random pairs vary"],
+        ["so the graph is not sparse or the samples share something"],
     ),
     Meaning(
         "Many variables take only a few different values, which makes it hard to tell a direct "
@@ -93,6 +152,11 @@ MEANINGS = [
         "The test was too short to confirm even the clearest difference, so real ones may be "
         "missing. A longer run may find them.",
         ["shuffles, which are too few for"],
+    ),
+    Meaning(
+        "Some of the edges that are marked as direct may in fact run through other variables, more "
+        "often than the stated rate says.",
+        ["The column q_direct is not assured"],
     ),
     # The fit
     Meaning(
@@ -137,15 +201,56 @@ MEANINGS = [
         "too many edges or too few.",
         ["at the edge of its grid"],
     ),
+    # Modules, their sets and their traits
+    Meaning(
+        "Few of the names in the known sets are in this network, so a module that has no name may "
+        "still be a known pathway or complex.",
+        ["are in the network. The sets have"],
+    ),
+    Meaning(
+        "The modules were compared with known sets within a part of the network only, which can "
+        "make an overlap look more or less surprising than it is.",
+        ["genes of this subnetwork"],
+    ),
+    Meaning(
+        "Some members of the modules are not in the data, so those modules are described by the "
+        "rest, or not at all.",
+        [
+            "Each module is scored from the variables that are there",
+            "have no variable that varies in these data",
+            "are not in the network: ",
+        ],
+    ),
+    Meaning(
+        "The network was adjusted for something that the tests of traits were not, so a module "
+        "may follow a trait only through that.",
+        ["which these samples have no annotation of"],
+    ),
+    Meaning(
+        "Samples that depend on each other were counted as independent in the tests of traits, so "
+        "many of the stars in the heat map may be false.",
+        ["these are tested as if they did not"],
+    ),
+    Meaning(
+        "Some samples have no traits recorded, and were left out of the tests of traits.",
+        ["samples, which are left out of the tests"],
+    ),
+    Meaning(
+        "Some traits could not be tested, so the page cannot say whether a module follows them.",
+        ["is not tested, because it"],
+    ),
+    Meaning("No module is as large as was asked for.", ["No module reaches"]),
 ]
 
 
-def meaning_of(warning: str) -> str | None:
+def meanings_of(warning: str) -> list[str]:
+    """The plain sentences for a warning. That of a reader can hold several doubts.
+
+    >>> meanings_of("2 column(s) have a non-positive diagonal at alpha=0.1.")
+    ['Some edges have a sign, but their strength could not be worked out.']
     """
-    >>> meaning_of("2 column(s) have a non-positive diagonal at alpha=0.1.")
-    'Some edges have a sign, but their strength could not be worked out.'
-    """
-    for meaning in MEANINGS:
-        if any(phrase in warning for phrase in [*meaning.phrases, *meaning.released]):
-            return meaning.sentence
-    return None
+    return [
+        meaning.sentence
+        for meaning in MEANINGS
+        if any(phrase in warning for phrase in [*meaning.phrases, *meaning.released])
+    ]

@@ -238,7 +238,6 @@ def firefox(tmp_path_factory):
         gc.collect()
     yield lambda: FirefoxTab(driver, downloads)
     driver.quit()
-    driver.instance.profile.cleanup()  # Left to the end of Python, this fails.
     driver.cleanup()
 
 

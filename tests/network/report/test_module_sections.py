@@ -55,10 +55,10 @@ def test_a_module_is_named_by_its_best_set(network, enrichment, visit):
 
 def test_traits_are_shown_with_their_evidence(network, traits, visit):
     page = visit(network, module_traits=traits)
-    assert page.texts("#trait-table th") == ["Module", "tissue", "weight"]
+    assert page.texts("#trait-table th") == ["Module", "Variables", "tissue", "weight"]
     assert page.rows("trait-table") == [
-        ["Module 1", "0.80*", "+0.10"],
-        ["Module 0", "not tested", "-0.61*"],
+        ["Module 1", "3", "0.80*", "+0.10"],
+        ["Module 0", "4", "not tested", "-0.61*"],
     ]
     assert page.texts("#module-traits li") == [
         "Falls with weight correlation -0.61, q-value 2.0e-4"
@@ -76,6 +76,12 @@ def test_the_users_own_modules_need_not_follow_the_graph(network, visit):
     assert page.text("#about") == "2 edges."
     page.type("#filter-module", "blue")
     assert [row[:2] for row in page.rows()] == [["a", "b"]]
+
+
+def test_the_tables_warnings_reach_the_page(network, traits, page_text):
+    traits.attrs["warnings"] = ["The samples depended, and these are tested as if they did not."]
+    assert "stars in the heat map may be false" in page_text(network, module_traits=traits)
+    assert "warnings" not in network.metadata
 
 
 def test_tables_of_other_modules_are_refused(network, enrichment, traits, tmp_path):

@@ -1,12 +1,17 @@
 """The plain sentences for warnings, and that they stay in step with the warnings' own texts."""
 
+import ast
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import dask_npn as npn
-from dask_npn._network.report.warning_meanings import ABOUT_READING, MEANINGS, meaning_of
-from tests.warning_guard import has_no_meaning, texts_in_source
+from dask_npn._network.report import warning_meanings
+from dask_npn._network.report.warning_meanings import ABOUT_READING, MEANINGS, meanings_of
+from tests.warning_guard import unexplained_warnings
 
 # As networks that were saved by 0.1.0 and 0.2.0 hold them, each with a word of its meaning.
 RELEASED = [
@@ -19,8 +24,8 @@ RELEASED = [
     ("2 edge(s) have a partial correlation beyond 1 in size, because", "very strong"),
     ("The graph is empty: no two variables chose each other.", "No edge passed"),
     (
-        "alpha='auto' was raised from 0.1 to 0.2, because CLIME's columns grow dense and slow below "
-        "that.",
+        "alpha='auto' was raised from 0.1 to 0.2, because CLIME's columns grow dense and slow "
+        "below that.",
         "stricter",
     ),
     ("EBIC chose alpha=0.05 at the edge of its grid (0.5 to 0.05)", "limit of its range"),
@@ -34,7 +39,11 @@ RELEASED = [
     ("The solvers failed on 2 column(s) at alpha=0.1", "strictly"),
     ("4 column(s) have several equally good solutions at alpha=0.2", "just as well"),
     ("The neighbours of 3 variable(s) are too nearly dependent for least squares", "rough"),
-    ("The false discovery rate is not assured: random pairs vary 1.31 times as much", "at random"),
+    (
+        "The false discovery rate is not assured: random pairs vary 1.31 times as much as "
+        "unrelated ones would, so the graph is not sparse or the samples share something.",
+        "at random",
+    ),
     ("The false discovery rate is not assured: many variables have few distinct values", "a few"),
     ("Some variables are related to hundreds of others, of which only", "weaker ones"),
 ]
@@ -42,7 +51,23 @@ RELEASED = [
 
 @pytest.mark.parametrize(("warning", "expected"), RELEASED)
 def test_the_warnings_of_earlier_releases_keep_their_meaning(warning, expected):
-    assert expected in meaning_of(warning)
+    [sentence] = meanings_of(warning)
+    assert expected in sentence
+
+
+def texts_in_source():
+    """The fixed parts of all strings, apart from docstrings and the table of meanings itself."""
+    texts = set()
+    for path in Path(npn.__file__).parent.rglob("*.py"):
+        if path.samefile(warning_meanings.__file__):
+            continue
+        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+        docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+        for node in nodes:
+            is_text = isinstance(node, ast.Constant) and isinstance(node.value, str)
+            if is_text and node not in docstrings:
+                texts.update(re.split(r"\{[^{}]*\}", node.value))
+    return texts
 
 
 def test_every_phrase_is_still_in_a_text_of_the_library():
@@ -51,15 +76,21 @@ def test_every_phrase_is_still_in_a_text_of_the_library():
     assert [phrase for phrase in phrases if not any(phrase in text for text in texts)] == []
 
 
-def test_no_phrase_hides_another():
+def test_no_phrase_has_two_meanings():
     for meaning in MEANINGS:
         for phrase in [*meaning.phrases, *meaning.released]:
-            assert meaning_of(phrase) == meaning.sentence
+            assert meanings_of(phrase) == [meaning.sentence]
 
 
-def test_the_guard_notices_a_warning_without_a_meaning():
-    assert has_no_meaning("Nobody has explained this warning of the fit.")
-    assert not has_no_meaning("The graph is empty: only one variable is not isolated.")
+def test_the_guard_notices_a_warning_without_a_meaning(monkeypatch):
+    with unexplained_warnings() as unexplained, pytest.warns(npn.FitWarning, match="is empty"):
+        npn.Dantzig(0.9).fit(np.random.default_rng(0).normal(size=(200, 3)))
+    assert unexplained == []
+
+    monkeypatch.setattr(warning_meanings, "MEANINGS", [])
+    with unexplained_warnings() as unexplained, pytest.warns(npn.FitWarning, match="is empty"):
+        npn.Dantzig(0.9).fit(np.random.default_rng(0).normal(size=(200, 3)))
+    assert [text[:18] for text in unexplained] == ["The graph is empty"]
 
 
 def test_the_sentences_are_free_of_the_librarys_terms():

@@ -28,6 +28,12 @@ function moduleLink(module, text = moduleName(module)) {
   return html("a", { href: `#module-${module}`, title: moduleName(module) }, text);
 }
 
+const sizeField = {
+  title: "Variables",
+  cell: (module) => wholeNumber(membersOf[module].length),
+  isNumber: true,
+};
+
 function moduleFilter(text) {
   const isMeant = (label, module) =>
     [label, modules.titles[module]].map(folded).includes(folded(text));
@@ -60,7 +66,7 @@ function showHeatMap() {
     cell: (module) => heatCell(traitsOf(module).find((cell) => cell.trait === trait)),
     isNumber: true,
   }));
-  const fields = [{ title: "Module", cell: moduleLink, isName: true }, ...traitFields];
+  const fields = [{ title: "Module", cell: moduleLink, isName: true }, sizeField, ...traitFields];
   byId("traits").hidden = false;
   const table = new PagedTable("trait-table", { fields, pageSize: 15, whenEmpty: "None tested." });
   table.show(modules.traits.modules);
@@ -149,7 +155,7 @@ function setUpModules({ coloringOf, showEdges }) {
   const mostLinked = (module) => memberLabels(module).slice(0, 4).join(", ");
   const fields = [
     { title: "Module", cell: markedLink, isName: true },
-    { title: "Variables", cell: (module) => wholeNumber(membersOf[module].length), isNumber: true },
+    sizeField,
     { title: "Edges", cell: (module) => wholeNumber(nEdgesOfModule[module]), isNumber: true },
     { title: "Most linked", cell: mostLinked },
   ];

@@ -95,10 +95,12 @@ function edgeKeys(shownPanels, edges) {
   const keys = ["positive", "negative", "unknown"]
     .filter((sign) => present.has(sign))
     .map((sign) => html("span", { class: `key line ${sign}` }, sign));
-  if (claims && edges.length) {
+  if (edges.some(isMarkedDirect)) {
     keys.push(
       html("span", { class: "key direct" }, "direct (the others are only known to be linked)"),
     );
+  } else if (claims && edges.length) {
+    keys.push(html("span", {}, "All are linked, and none was shown to be direct."));
   }
   return keys;
 }
