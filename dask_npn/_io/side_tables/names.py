@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -16,8 +17,11 @@ _LONGEST_AFFIX = 200  # characters
 
 
 def _relaxed(name: str) -> str:
-    """A name without what tools add or drop: zeros around a number, or Ensembl's version."""
-    name = name.strip()
+    """A name without what tools add or drop: zeros around a number, or Ensembl's version.
+
+    Accents are composed, since macOS stores them apart from their letters.
+    """
+    name = unicodedata.normalize("NFC", name.strip())
     match = _WHOLE_NUMBER.fullmatch(name) or _VERSIONED.fullmatch(name)
     return match[1] if match else name
 

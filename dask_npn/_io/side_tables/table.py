@@ -82,27 +82,30 @@ class SideTable:
         if self.delimiter is None:
             return values
         evidence = MarkEvidence.of(values)
-        if evidence.proofs[","] and self.delimiter != ",":
-            decimal = ","
-        elif evidence.proofs["."] or self.delimiter == "," or not evidence.ambiguous:
-            decimal = "."
-        else:
-            decimal = self._proven_mark or min(evidence.ambiguous)
-        is_guess = not evidence.proven and decimal in evidence.ambiguous
-        column = typed_column(values, decimal, as_text=heading in self.categorical)
-        if column.dtype != object and is_guess and (decimal == "," or self.delimiter == ";"):
-            template = (
-                "The table given as {option} has {cell!r} in its column {heading!r}, which was "
-                "read as a decimal fraction. If its {mark!r} marks thousands, remove those marks."
-            )
-            cell = evidence.ambiguous[decimal]
-            if self._proven_mark != decimal:
-                warn(
-                    compose(
-                        template, option=Option(option), cell=cell, heading=heading, mark=decimal
-                    )
+        decimal = self._shown_mark(evidence)
+        guessed = min(evidence.ambiguous, default=".")
+        column = typed_column(values, decimal or guessed, as_text=heading in self.categorical)
+        is_doubtful = guessed == "," or self.delimiter == ";"
+        if decimal is None and is_doubtful and column.dtype != object:
+            warn(
+                compose(
+                    "The table given as {option} has {cell!r} in its column {heading!r}, which was "
+                    "read as a decimal fraction. If {mark!r} marks thousands, remove those marks.",
+                    option=Option(option),
+                    cell=evidence.ambiguous[guessed],
+                    heading=heading,
+                    mark=guessed,
                 )
+            )
         return column
+
+    def _shown_mark(self, column: MarkEvidence) -> str | None:
+        """A column's decimal mark, if its cells, the delimiter or the other columns show it."""
+        if column.proofs[","] and (self.sheet or self.delimiter != ","):
+            return ","
+        if column.proofs["."] or self.delimiter == "," or not column.ambiguous:
+            return "."
+        return self._proven_mark
 
 
 def _is_comment(row: list[str], width: int) -> bool:
