@@ -28,19 +28,22 @@ def show_time(folder, longest, breadth):
     print(
         f"{'rows':>8} {'columns':>8} {'read, s':>8} {'ns/cell':>8} {'pandas, s':>10} {'ratio':>6}"
     )
+    difference = 0.0
     for wide in (True, False):
         costs = []
         for length in (longest // 4, longest // 2, longest):
             rows, columns = (breadth, length) if wide else (length, breadth)
             write_table(path, rows, columns)
-            ours = best_of(2, lambda: npn.read(path))[0]
-            theirs = best_of(1, lambda: pd.read_csv(path, index_col=0))[0]
+            ours, X = best_of(2, lambda: npn.read(path))
+            theirs, frame = best_of(1, lambda: pd.read_csv(path, index_col=0))
+            difference = max(difference, np.abs(X.values - frame.to_numpy()).max())
             costs.append(1e9 * ours / (rows * columns))
             print(
                 f"{rows:8,} {columns:8,} {ours:8.2f} {costs[-1]:8.0f} {theirs:10.2f} "
                 f"{ours / theirs:6.2f}"
             )
         print(f"Time per cell at four times the size: {costs[-1] / costs[0]:.2f} (linear: 1)\n")
+    print(f"The values differ from those of pandas by {difference:.1e}\n")
 
 
 def measure_convert(source, target):

@@ -84,7 +84,7 @@ def matched(
 
 def axis_by_samples(source: SideSource, rows: Labels, columns: Labels) -> Axis | None:
     """Where the variables are, if a sample table lists the data's rows, or else their columns."""
-    if not any(len(side.frame) for side in source.tables()):
+    if not len(columns) or not any(len(side.frame) for side in source.tables()):
         return None
     row_names = as_text(rows[:_NAMES_EXAMINED])
     of_rows = _best_match(source, [row_names], "sample")
@@ -134,8 +134,8 @@ def _key_columns(side: SideTable) -> Iterator[tuple[str | None, pd.Index]]:
             return 2
         return 0 if heading is None or is_unnamed or names_rows(heading) else 1
 
-    for heading in sorted(columns, key=unlikeliness):
-        yield heading, as_text(columns[heading])
+    for key in sorted(columns, key=unlikeliness):
+        yield key, as_text(columns[key])
 
 
 def _match_table(side: SideTable, spellings: list[pd.Index], dim: str) -> _Match:

@@ -6,7 +6,7 @@ as Windows-1252, the superset of Latin-1, so a file may mix the two, as joined f
 
 import codecs
 import io
-from typing import IO
+from typing import IO, TextIO
 
 import charset_normalizer
 
@@ -51,7 +51,7 @@ def _is_valid(raw: bytes, encoding: str) -> bool:
     return True
 
 
-def open_text(handle: IO[bytes], encoding: str | None = None) -> IO[str]:
+def open_text(handle: IO[bytes], encoding: str | None = None) -> TextIO:
     """A stream of text whose lines end in LF. A stated encoding is strict."""
     if encoding is None:
         return io.TextIOWrapper(handle, "utf-8", _AS_WINDOWS_1252)

@@ -61,7 +61,10 @@ _ONLY_ABOUT_SAMPLES = re.compile(
 
 # Words anywhere in a heading.
 _P_VALUE = r"(adj.?)?[pq].?val(ue)?s?|p.?adj(ust(ed)?)?|fdr"
-_EFFECT = r"log\d*.?fc|(log\d*.?)?(fold.?change|ratio)|lfc(.?se)?|base.?mean|ave.?expr|log.?cpm|stat(istic)?"
+_EFFECT = (
+    r"log\d*.?fc|(log\d*.?)?(fold.?change|ratio)|lfc(.?se)?"
+    r"|base.?mean|ave.?expr|log.?cpm|stat(istic)?"
+)
 _OTHER_BY_PRODUCTS = r"status|flag|position|rsd|std?.?(dev|err(or)?)"
 _TEST_LETTERS = frozenset(["t", "b", "f", "z", "lr", "se", "df", "fc"])
 

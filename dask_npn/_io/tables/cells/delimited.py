@@ -5,7 +5,7 @@ import itertools
 import re
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
-from typing import IO
+from typing import TextIO
 
 from dask_npn._errors import InputError
 from dask_npn._io.tables import limits
@@ -25,7 +25,7 @@ _QUOTED_OR_BARE = re.compile(r'"((?:[^"\\]++|\\.|"")*)"(?!\S)|(\S+)')
 _DELIMITER_LINE = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)  # as Excel reads it
 
 
-def numbered_lines(text: IO[str], request: TableRequest) -> Iterator[Line]:
+def numbered_lines(text: TextIO, request: TableRequest) -> Iterator[Line]:
     """The lines without their ends, byte order marks and the end mark of DOS."""
     lines = iter(lambda: text.readline(limits.MAX_LINE + 1), "")
     try:

@@ -121,7 +121,8 @@ def check_sum_of_others(glimpse: Glimpse) -> None:
 
 def check_measures(glimpse: Glimpse) -> None:
     """A sample may still be there several times, under a pattern or under unknown words."""
-    request, roles = glimpse.request, glimpse.roles
+    request = glimpse.request
+    roles = glimpse.roles
     options = request.options
     is_confirmed = options.all_numbers_are_data or set(glimpse.names) <= set(options.values or ())
     if not roles.in_rows or roles.refusal or is_confirmed:

@@ -17,7 +17,8 @@ _PART = re.compile(r"(.+)[|;][^|;]+")  # as "pathway|species", or a lineage
 
 
 def check_test_results(glimpse: Glimpse) -> None:
-    preview, request = glimpse.preview, glimpse.request
+    preview = glimpse.preview
+    request = glimpse.request
     options = request.options
     if preview.width > _WIDEST_RESULTS or options.all_numbers_are_data:
         return
@@ -41,7 +42,8 @@ def check_test_results(glimpse: Glimpse) -> None:
 
 def check_one_sample(glimpse: Glimpse) -> None:
     """Salmon, RSEM and STAR write a file for each sample."""
-    roles, request = glimpse.roles, glimpse.request
+    roles = glimpse.roles
+    request = glimpse.request
     if roles.names is None:
         names = ["unstranded", "forward", "reverse"]
         is_one_sample = len(roles.data) == 3 and _starts_as_star(glimpse)

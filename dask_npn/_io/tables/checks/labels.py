@@ -13,7 +13,9 @@ from dask_npn._messages import Option, compose, listing
 
 def check_unnamed_rows(glimpse: Glimpse) -> None:
     """In a table without names, the first column of data may be that of the names."""
-    preview, roles, left_out = glimpse.preview, glimpse.roles, glimpse.left_out
+    preview = glimpse.preview
+    roles = glimpse.roles
+    left_out = glimpse.left_out
     options = glimpse.request.options
     if roles.label is not None or options.row_names is not None or options.values:
         return
@@ -38,7 +40,9 @@ def check_unnamed_rows(glimpse: Glimpse) -> None:
 
 def check_row_names(glimpse: Glimpse) -> None:
     """A column that was left out may name the rows better than the one that was taken."""
-    preview, roles, request = glimpse.preview, glimpse.roles, glimpse.request
+    preview = glimpse.preview
+    roles = glimpse.roles
+    request = glimpse.request
     if request.options.row_names is not None or preview.described or not preview.headings:
         return
     names = glimpse.row_names

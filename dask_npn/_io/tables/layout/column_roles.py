@@ -50,18 +50,17 @@ def assign_roles(preview: Preview, left_out: LeftOut) -> ColumnRoles:
     inside[used_up] = listed[used_up] = False
     candidates = inside & ~listed
 
-    variables = request.variables or _axis_by_samples(preview, label, request)
+    header = measures.header_rows(preview)
+    chosen = candidates & measures.chosen_columns(header, request) if options.values else candidates
+    variables = request.variables or _axis_by_samples(preview, label, chosen, request)
     left_out.request = request = replace(request, variables=variables)
     in_rows = variables == "rows" if variables else _looks_transposed(preview, label, candidates)
 
-    header = measures.header_rows(preview)
     several = None
-    if options.values:
-        candidates &= measures.chosen_columns(header, request)
-    elif in_rows and not options.all_numbers_are_data:
+    if in_rows and not options.values and not options.all_numbers_are_data:
         several = measures.find_measures(header, np.flatnonzero(candidates).tolist())
 
-    sorting = _sort_columns(preview, label, candidates, in_rows, left_out)
+    sorting = _sort_columns(preview, label, chosen, in_rows, left_out)
     data = np.flatnonzero(sorting.data)
     if not len(data):
         raise _no_numbers(preview, request.origin)
@@ -107,10 +106,14 @@ def _listed(preview: Preview, request: TableRequest) -> np.ndarray:
     return listed
 
 
-def _axis_by_samples(preview: Preview, label: int | None, request: TableRequest) -> Axis | None:
+def _axis_by_samples(
+    preview: Preview, label: int | None, among: np.ndarray, request: TableRequest
+) -> Axis | None:
     if request.axis_by_samples is None or label is None or preview.headings is None:
         return None
-    return request.axis_by_samples(preview.cells(label), preview.headings)
+    return request.axis_by_samples(
+        preview.cells(label), preview.names(among & (preview.numbers > 0))
+    )
 
 
 def _looks_transposed(preview: Preview, label: int | None, candidates: np.ndarray) -> bool:

@@ -82,7 +82,8 @@ def as_annotation(
     row: list[str], row_name: str, position: int, layout: TableLayout, cells: Cells
 ) -> Doubt | None:
     """The doubt about a word whose whole row or column seems not to be data."""
-    roles, left_out = layout.roles, layout.left_out
+    roles = layout.roles
+    left_out = layout.left_out
     word = row[position]
     if is_censored(word):
         return None

@@ -95,8 +95,9 @@ def read_long(
     note_nameless(n_nameless, request)
     note_rounding(cells.rounded, request)
     samples.constant = [k for k in samples.constant if k not in variables.constant]
-    keys = samples.key(headings, cells), variables.key(headings, cells)
-    return pivot(*keys, np.frombuffer(values), request)
+    return pivot(
+        samples.key(headings, cells), variables.key(headings, cells), np.frombuffer(values), request
+    )
 
 
 def _numbers(

@@ -37,7 +37,8 @@ def batches(rows: Iterable[Row], size: int) -> Iterator[list[Row]]:
 
 
 def read_wide(layout: TableLayout, cells: Cells, share_read: Callable[[], float]) -> Matrix:
-    grid, roles = layout.grid, layout.roles
+    grid = layout.grid
+    roles = layout.roles
     request = layout.left_out.request
     if not len(roles.data):
         raise InputError(f"{request.origin} has no column of data. Check the step that wrote it.")
