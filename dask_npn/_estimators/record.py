@@ -22,7 +22,7 @@ def fit_record(
 ) -> dict[str, Any]:
     parameters = dict(parameters)
     if intake.request is not None and parameters["covariates"] is not None:
-        parameters["covariates"] = intake.request.covariates
+        parameters["covariates"] = intake.request.covariate_names
     if method.penalties is not None:
         parameters["penalties"] = method.penalties.summary()
     record = {

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+HARMFUL = 0.1  # added to the variance of r, it makes the null 1.05 times as wide
 _SURE = 4.0  # standard errors, for the mean likeness of all variables
 _STANDS_OUT = 3.0  # standard errors, for one variable's likeness against that mean
 

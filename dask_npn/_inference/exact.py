@@ -12,7 +12,7 @@ from dask_npn._inference.pairs import ESTIMATES
 
 _DEPENDENT = 1e-7  # a smaller share of a variable's variance is rounding
 _CLEAR_EDGE = 3.0  # a larger z is left out when the null's width is measured
-_HEAVY_KURTOSIS = 6.0  # that of a flag which is set in one sample of eight
+_HEAVY_KURTOSIS = 3.5  # where a normal variable has 3
 
 
 def inverse_or_none(correlations: np.ndarray) -> np.ndarray | None:
@@ -59,7 +59,9 @@ def width_among_predictors(inverse: np.ndarray, n: int, null: Null) -> Width:
     p = len(inverse)
     root = np.sqrt(inverse.diagonal())
     n_left = n - p + 2
-    largest = np.tanh(_CLEAR_EDGE * null.scale / np.sqrt(n_left - null.samples_used))
+    largest = np.tanh(
+        _CLEAR_EDGE * null.scale * np.sqrt(null.inflation / (n_left - null.samples_used))
+    )
     rows = (np.abs(inverse[k, :k]) / (root[k] * root[:k]) for k in range(p))
     sizes = np.concatenate([row[row < largest].astype(np.float32) for row in rows])
     if not len(sizes):
@@ -69,9 +71,11 @@ def width_among_predictors(inverse: np.ndarray, n: int, null: Null) -> Width:
 
 
 def has_heavy_tails(rows: np.ndarray) -> np.ndarray:
-    """Whether each centred row of norm 1 has a kurtosis far above a normal variable's 3."""
+    """Whether each centred row of norm 1 has a high kurtosis, by two standard errors or more."""
+    n = rows.shape[1]
     squares = rows**2
-    return rows.shape[1] * np.einsum("vs,vs->v", squares, squares) > _HEAVY_KURTOSIS
+    kurtosis = n * np.einsum("vs,vs->v", squares, squares)
+    return kurtosis > _HEAVY_KURTOSIS + 2 * np.sqrt(24 / n)
 
 
 def kurtosis_scale(leverage: np.ndarray, n_variables: int) -> float:

@@ -10,6 +10,7 @@ from dask_npn._inference.null import fisher
 _FEWEST_VARIABLES = 16  # for two halves that each tell samples apart
 _MOST_COMPARISONS = 2**21
 _SPREAD_OF_NORMAL = 1.4826  # standard deviations for each median absolute deviation
+_LEAST_SHARE = 0.25  # of the samples, that have a twin
 _CONFIRMED = 3.0  # standard deviations
 
 
@@ -62,7 +63,8 @@ def near_copies(rows: np.ndarray, subjects: np.ndarray | None) -> Twins:
     is_twin = are_apart & (_standardized_cosines(rows[::2], asked) > beyond_all)
     if is_twin.any():
         is_twin &= _standardized_cosines(rows[1::2], asked) > _CONFIRMED
-    if not is_twin.any():
+    # One small cluster is a tissue or a batch, which is a factor and no repetition.
+    if is_twin.any(axis=1).mean() < _LEAST_SHARE:
         return Twins(0.0)
 
     likeness = np.where(is_twin, rows[:, asked].T @ rows, 0) / (m / n)

@@ -10,7 +10,7 @@ from dask_npn import _arguments as check
 from dask_npn._correlation.measures import Measure
 from dask_npn._errors import InputError
 from dask_npn._intake import sizes
-from dask_npn._intake.covariates import design_matrix, per_sample
+from dask_npn._intake.encoded_covariates import EncodedCovariates
 from dask_npn._intake.options import DataOptions
 from dask_npn._io.annotations.membership import tables_of
 from dask_npn._messages import Option, compose
@@ -32,7 +32,7 @@ class Request:
     """An `Adjustment` that still lacks the samples' sizes, with the names behind it."""
 
     adjustment: Adjustment
-    covariates: list[str] = field(default_factory=list)
+    covariates: EncodedCovariates | None = None
     normalize: dict[str | None, str | None] = field(default_factory=lambda: {None: None})
 
     @classmethod
@@ -57,23 +57,25 @@ class Request:
 
         n = X.shape[0]
         normalize = sizes.normalizations(options.normalize, X)
-        columns = np.empty((n, 0))
-        names = []
-        if covariates is not None:
-            table = per_sample(covariates, X, "covariates")
-            columns = design_matrix(table, kind.is_ranked)
-            names = list(map(str, table.columns))
-        check_samples_left(n, orthonormal(columns).shape[1] - 1 + (hidden_factors or 0))
+        encoded = EncodedCovariates.of(covariates, X, kind.is_ranked)
+        n_used = orthonormal(encoded.columns).shape[1] - 1
+        check_samples_left(n, n_used + (hidden_factors or 0))
 
         adjustment = Adjustment(
-            covariates=columns,
+            covariates=encoded.columns,
+            categories=encoded.categories,
+            slopes=tuple(encoded.slopes) if kind.is_ranked else (),
             tables=_table_codes(X, len(normalize)),
             sizes=(np.empty((n, 0)),) * len(normalize),
             hidden_factors=hidden_factors,
             is_uneven="depth" in normalize.values(),
             whiten=is_asked["whiten"],
         )
-        return cls(adjustment, names, normalize)
+        return cls(adjustment, encoded, normalize)
+
+    @property
+    def covariate_names(self) -> list[str]:
+        return [] if self.covariates is None else self.covariates.as_given
 
     @property
     def normalizes(self) -> bool:

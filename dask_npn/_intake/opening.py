@@ -155,10 +155,10 @@ class Intake:
     def prepare(self, job: Job) -> Prepared:
         """Read, check, score and adjust the values."""
         scored = self.score(job)
-        return Prepared(prepare(job, scored.recipe, scored.blocks), scored.warnings)
-
-    def start(self, job: Job) -> Dataset:
-        return self.prepare(job).dataset
+        dataset = prepare(job, scored.recipe, scored.blocks)
+        covariates = self.request and self.request.covariates
+        about_slopes = covariates.about_numbered_categories(dataset) if covariates else []
+        return Prepared(dataset, scored.warnings + about_slopes)
 
     def score(self, job: Job) -> Scored:
         """Read, check and score the values, without adjusting them."""
@@ -187,9 +187,11 @@ class Intake:
         if self.request is None:
             return {}
         profile = dataset.profile
+        covariates = self.request.covariates
         kinds = set(self.request.normalize.values())
         return {
-            "covariates": self.request.covariates,
+            "covariates": self.request.covariate_names,
+            "terms": covariates.record(profile.chain) if covariates else [],
             "normalize": kinds.pop() if len(kinds) == 1 else self.request.normalize,
             "hidden_factors": 0,
             "variance_share": 0.0,

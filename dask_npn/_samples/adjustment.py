@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 _MOST_DIRECTIONS = 256
+_COPIES = 3  # of the regressors, while they are made orthonormal
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,10 @@ class Adjustment:
         For each variable, the table that it came from.
     sizes : tuple of (n, m) float
         For each table, measures of a sample's size, such as the logarithm of its depth.
+    categories : tuple of (n,) int
+        The codes of covariates with so many categories that columns for them would fill memory.
+    slopes : tuple of int
+        The columns of `covariates` that are quantities, and may get a curve if the scores need it.
     hidden_factors : int or None
         How many leading components to remove. None lets the data decide.
     is_uneven : bool
@@ -32,6 +37,8 @@ class Adjustment:
     covariates: np.ndarray
     tables: np.ndarray
     sizes: tuple[np.ndarray, ...]
+    categories: tuple[np.ndarray, ...] = ()
+    slopes: tuple[int, ...] = ()
     hidden_factors: int | None = 0
     is_uneven: bool = False
     strata: np.ndarray | None = None
@@ -48,6 +55,7 @@ class Adjustment:
             self,
             covariates=self.covariates[samples],
             sizes=tuple(size[samples] for size in self.sizes),
+            categories=tuple(codes[samples] for codes in self.categories),
             strata=None if self.strata is None else self.strata[samples],
         )
 
@@ -60,7 +68,11 @@ class Adjustment:
         """About what its maps take on a worker: the bases, and the directions that are shrunk."""
         n, n_columns = self.covariates.shape
         n_directions = min(n, len(self.tables), _MOST_DIRECTIONS) if self.whiten else 0
-        return 8 * n * (n_columns * len(self.sizes) + n_directions)
+        n_columns += 2 * len(self.categories)  # a sparse entry and its index
+        # All but the largest such covariate meet in one dense matrix, beside its eigenvectors.
+        n_crossed = sum(sorted(int(codes.max()) + 1 for codes in self.categories)[:-1])
+        regression_bytes = 8 * _COPIES * (n * n_columns + n_crossed**2)
+        return regression_bytes * len(self.sizes) + 8 * n * n_directions
 
     @property
     def key_parts(self) -> tuple[object, ...]:
@@ -72,4 +84,5 @@ class Adjustment:
             *self.sizes,
             self.is_uneven,
             self.strata,
+            *self.categories,
         )

@@ -30,15 +30,22 @@ def in_each_stratum(basis: np.ndarray, strata: np.ndarray | None) -> np.ndarray:
     return orthonormal(*(basis * (strata[:, None] == stratum) for stratum in np.unique(strata)))
 
 
-def spline(x: np.ndarray) -> np.ndarray:
-    """A natural cubic spline basis of x, shape (n, up to 4), with knots t_1 ... t_K at quantiles.
-
-    The columns are x and d_k - d_(K-1), where d_k = (x - t_k)_+^3 / (t_K - t_k). Source: Hastie,
-    Tibshirani and Friedman, The Elements of Statistical Learning, equations 5.4 and 5.5.
-    """
+def spline_knots(x: np.ndarray) -> np.ndarray:
+    """At quantiles, and fewer of them for few samples. There are none if a line must do."""
     n_columns = int(np.clip(len(x) // _SAMPLES_PER_COLUMN, 1, _SPLINE_COLUMNS))
     knots = np.unique(np.quantile(x, np.linspace(0, 1, n_columns + 1)))
-    if len(knots) < 3:
+    return knots if len(knots) >= 3 else knots[:0]
+
+
+def spline(x: np.ndarray, knots: np.ndarray | None = None) -> np.ndarray:
+    """A natural cubic spline basis of x, shape (n, K - 1), with the knots t_1 ... t_K.
+
+    The columns are x and d_k - d_(K-1), where d_k = ((x - t_k)_+^3 - (x - t_K)_+^3) / (t_K - t_k).
+    Source: Hastie, Tibshirani and Friedman, The Elements of Statistical Learning, equation 5.4.
+    """
+    knots = spline_knots(x) if knots is None else knots
+    if not len(knots):
         return x[:, None]
-    cubes = np.maximum(x[:, None] - knots[:-1], 0) ** 3 / (knots[-1] - knots[:-1])
-    return np.column_stack([x, cubes[:, :-1] - cubes[:, -1:]])
+    cubes = np.maximum(x[:, None] - knots, 0) ** 3
+    d = (cubes[:, :-1] - cubes[:, -1:]) / (knots[-1] - knots[:-1])
+    return np.column_stack([x, d[:, :-1] - d[:, -1:]])

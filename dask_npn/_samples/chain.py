@@ -52,10 +52,8 @@ class Chain:
 
     def n_effective(self, n_samples: int) -> int:
         """How many plain samples would be as informative as `n_samples` mapped ones."""
-        # Each figure measures the unevenness of the same scores, so they do not multiply.
-        efficiency = min([self.evenness, *(score_map.efficiency for score_map in self.maps)])
         n_left = n_samples - self.samples_used
-        return n_left if efficiency == 1 else max(round(n_left * efficiency), FEWEST_SAMPLES)
+        return n_left if self.evenness == 1 else max(round(n_left * self.evenness), FEWEST_SAMPLES)
 
     @property
     def is_external(self) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from dask_npn._correlation.measures import Measure
 from dask_npn._correlation.variable_status import VariableStatus
+from dask_npn._inference.null import Null
 from dask_npn._runtime.checkpoints.keys import key_of
 from dask_npn._samples.chain import Chain
 from dask_npn._samples.design import SampleDesign
@@ -49,6 +50,12 @@ class Profile:
     def n_effective(self) -> int:
         """The number of plain samples that would be as informative."""
         return self.chain.n_effective(self.n_samples)
+
+    @property
+    def null(self) -> Null:
+        """The law of the correlation of two unrelated variables, as far as the chain knows it."""
+        used = self.chain.samples_used
+        return Null(used, inflation=(self.n_samples - used) / self.n_effective)
 
     @property
     def n_variables(self) -> int:

@@ -27,7 +27,7 @@ def test_clone_and_pickle(estimator):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("estimator", [npn.AdaptiveDantzig, npn.GraphicalLasso])
+@pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_scikit_learns_checks(estimator):
     results = check_estimator(estimator(), on_fail=None)
     assert {r["check_name"]: r["exception"] for r in results if r["status"] == "failed"} == {}

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from dask_npn._analyses.testing.caveat import Caveat
-from dask_npn._inference.dependence import Relation
+from dask_npn._inference.dependence import HARMFUL, Relation
 from dask_npn._inference.discoveries import TestedPairs
 from dask_npn._inference.pairs import pair_ends
 from dask_npn._intake.covariates import sample_names
@@ -21,7 +21,6 @@ from dask_npn._samples.design import SampleDesign
 from dask_npn._stages.dataset import Dataset
 from dask_npn._stages.testing import sample_checks
 
-_HARMFUL = 0.1  # added to the variance of r; it makes the null 1.05 times as wide
 _FEWEST_LEVELS = 5  # fewer are groups of a study, and not subjects
 _LEAST_REPEATED = 0.1  # the share of the samples that repeat a level
 _MOST_ANNOTATIONS = 12
@@ -45,7 +44,7 @@ def about_dependent_samples(
     relations = [suspect.relation for suspect in suspects]
     means = sample_checks.mean_likeness(dataset, relations) if suspects else []
     widening = [r.exposure(np.array(mean)) ** 2 for r, mean in zip(relations, means, strict=True)]
-    is_harmful = np.array(widening) > _HARMFUL
+    is_harmful = np.array(widening) > HARMFUL
     if passing and suspects and not is_harmful.any():
         is_harmful = _share_failing(dataset, relations, means, passing, fdr) > fdr
 
@@ -90,10 +89,12 @@ _ROWS_ARE_ALIKE = Caveat(
 
 
 def _neighbouring_rows(design: SampleDesign) -> list[_Suspect]:
-    """With a declared time, the tests allow for successive samples already."""
+    """The tests allow for a declared time, and for the samples of a declared subject, already."""
     if design.time is not None:
         return []
     previous = np.arange(design.n_samples) - 1
+    if design.subjects is not None:
+        previous[design.subjects == design.subjects[previous]] = -1
     return [_Suspect(Relation.successive(previous), _ROWS_ARE_ALIKE)]
 
 
@@ -101,7 +102,7 @@ def _annotations_like_subjects(X: xr.DataArray, design: SampleDesign) -> list[_S
     """Annotations with many levels that repeat, other than the declared subjects and times."""
     at_hand = [name for name, column in columns_of(X, "sample").items() if column.chunks is None]
     suspects = []
-    for name, column in annotations_of(X, "sample", at_hand).iloc[design.rows].items():
+    for _, column in annotations_of(X, "sample", at_hand).iloc[design.rows].items():
         labels = _subject_like_labels(column)
         is_declared = labels is not None and any(
             _same_partition(labels, declared)
@@ -109,7 +110,7 @@ def _annotations_like_subjects(X: xr.DataArray, design: SampleDesign) -> list[_S
             if declared is not None
         )
         if labels is not None and not is_declared:
-            suspects.append(_Suspect(Relation.within(labels), _about_annotation(str(name), design)))
+            suspects.append(_Suspect(Relation.within(labels), _about_annotation(column, design)))
     return suspects[:_MOST_ANNOTATIONS]
 
 
@@ -129,13 +130,15 @@ def _same_partition(labels: np.ndarray, other: np.ndarray) -> bool:
     return np.array_equal(pd.factorize(labels)[0], pd.factorize(other)[0])
 
 
-def _about_annotation(name: str, design: SampleDesign) -> Caveat:
+def _about_annotation(column: pd.Series, design: SampleDesign) -> Caveat:
+    name = str(column.name)
     if design.subjects is None:
-        template = "If it names subjects, use {subjects}. If it names batches, use {covariates}."
+        template = "If it names subjects, use {subjects}. If it names batches, add {covariates}."
     else:
-        template = "Remove what they share with {covariates}."
+        template = "To remove what they share, add {covariates}."
+    as_categories = f"C({name})" if column.dtype.kind in "iufmM" else name
     remedy = compose(
-        template, subjects=Option("subjects", name), covariates=Option("covariates", name)
+        template, subjects=Option("subjects", name), covariates=Option("covariates", as_categories)
     )
     explanation = compose(
         "samples that share a value of {name!r} are alike, and such samples make false edges. "
@@ -153,7 +156,7 @@ def _about_twins(dataset: Dataset, names: pd.Index) -> list[Caveat]:
         "some samples are far more alike than the rest": found.near_copies,
     }
     for cause, twins in kinds.items():
-        if twins.inflation > _HARMFUL:
+        if twins.inflation > HARMFUL:
             explanation = compose(
                 "{cause}, such as {example}, so there are fewer independent samples than rows. "
                 "Give such samples one label in {subjects}, or keep one of each.",

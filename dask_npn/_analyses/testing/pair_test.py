@@ -50,9 +50,7 @@ class PairTest(ABC):
 
     def __init__(self, dataset: Dataset) -> None:
         self.dataset = dataset
-        profile = dataset.profile
-        used = profile.chain.samples_used
-        self.null = Null(used, inflation=(profile.n_samples - used) / profile.n_effective)
+        self.null = dataset.profile.null
 
     @abstractmethod
     def evaluate(self, numbers: np.ndarray) -> np.ndarray:
@@ -69,8 +67,6 @@ class PairTest(ABC):
 
     def _allow_for_design(self, numbers: np.ndarray, estimates: np.ndarray) -> np.ndarray:
         """Raise each variance by what the maps left of the declared subjects and series."""
-        if self.dataset.profile.design.is_independent:
-            return estimates
         i, j = pair_ends(numbers, self.dataset.profile.n_variables)
         estimates = estimates.copy()
         estimates["variance_ratio"] *= 1 + np.sum(self._exposures[:, i] * self._exposures[:, j], 0)
@@ -80,7 +76,9 @@ class PairTest(ABC):
     def _exposures(self) -> np.ndarray:
         """Declared relations x variables. See `_inference.dependence`."""
         profile = self.dataset.profile
-        relations = sample_checks.declared_relations(profile.design)
+        relations = sample_checks.declared_relations(profile)
+        if not relations:
+            return np.empty((0, profile.n_variables))
         likeness = sample_checks.likeness(self.dataset, relations, np.arange(profile.n_variables))
         return np.array([r.exposure(row) for r, row in zip(relations, likeness, strict=True)])
 
@@ -128,8 +126,11 @@ class _CalibratedOnRandomPairs(PairTest):
             self.null = replace(self.null, scale=self.width.value)
 
     def evaluate(self, numbers: np.ndarray) -> np.ndarray:
+        return self._allow_for_design(numbers, self._estimates(numbers))
+
+    def _estimates(self, numbers: np.ndarray) -> np.ndarray:
         (estimates,) = self._tasks.evaluate(numbers, self._tasks.everyone)
-        return self._allow_for_design(numbers, estimates)
+        return estimates
 
     def _screened(self, threshold: float, most: int, also: np.ndarray) -> Candidates:
         screened = self._tasks.screen(self._tasks.everyone, threshold, most)
@@ -159,6 +160,19 @@ class GivenNothing(_CalibratedOnRandomPairs):
 
     def __init__(self, dataset: Dataset, is_scaled: bool) -> None:
         super().__init__(dataset, no_neighbours(dataset.profile), is_scaled)
+
+    def _estimates(self, numbers: np.ndarray) -> np.ndarray:
+        """A pair keeps its own estimate of the variance only if both ends surely have heavy tails.
+
+        For others that estimate is mostly noise, which only ever raises it. On whitened real data
+        with each value's sign drawn at random, the t test held without it.
+        """
+        estimates = super()._estimates(numbers)
+        raised = np.flatnonzero(estimates["variance_ratio"] > 1)
+        i, j = pair_ends(numbers[raised], self.dataset.profile.n_variables)
+        is_heavy = sample_checks.heavy_tailed(self.dataset, np.union1d(i, j))
+        estimates["variance_ratio"][raised[~(is_heavy[i] & is_heavy[j])]] = 1
+        return estimates
 
     def calibrated_as(self, direct: PairTest) -> "GivenNothing":
         """Take the null's width from a test whose random pairs are more surely unrelated."""

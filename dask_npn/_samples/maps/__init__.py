@@ -2,6 +2,7 @@
 
 from dask_npn._samples.maps.autoregression import Autoregression
 from dask_npn._samples.maps.base import ScoreMap
+from dask_npn._samples.maps.curves import Curves
 from dask_npn._samples.maps.factors import HiddenFactors
 from dask_npn._samples.maps.projection import Projection
 from dask_npn._samples.maps.subjects import SubjectScaling
@@ -10,6 +11,7 @@ from dask_npn._samples.maps.whitening import Whitening
 # In the order in which they are learnt and applied.
 MAPS: list[type[ScoreMap]] = [
     Projection,
+    Curves,
     HiddenFactors,
     Autoregression,
     SubjectScaling,

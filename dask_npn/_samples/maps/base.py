@@ -70,11 +70,6 @@ class ScoreMap(ABC):
         return 0
 
     @property
-    def efficiency(self) -> float:
-        """The share of the remaining samples that still count, where it leaves them unequal."""
-        return 1.0
-
-    @property
     def is_external(self) -> bool:
         """Whether nothing in the map is made of other variables, which would give them away."""
         return True

@@ -1,15 +1,14 @@
 """Hidden factors: the leading eigenvectors of the samples' Gram matrix, projected out."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 
 from dask_npn._errors import InputError
 from dask_npn._messages import Option, compose
-from dask_npn._samples.bases import in_each_stratum, orthonormal
-from dask_npn._samples.maps.base import Arrays, Context, ScoreMap
-from dask_npn._samples.maps.projection import Projection
+from dask_npn._samples.maps.base import Arrays, Context
+from dask_npn._samples.maps.projection import FurtherProjection, whole_projection
 from dask_npn._samples.spectrum import (
     Spectrum,
     gram_product,
@@ -25,12 +24,8 @@ _WIDEST_SEARCH = 160
 
 
 @dataclass(frozen=True)
-class HiddenFactors(ScoreMap):
-    """A projection on the covariates and the factors together, as variables with gaps need it."""
-
-    projection: Projection
+class HiddenFactors(FurtherProjection):
     count: int
-    degrees_of_freedom: int  # beyond those of the covariates
     variance_share: float  # that the factors held, of what the covariates left
     found_no_gap: bool  # the search for factors ended only because it had to
 
@@ -44,12 +39,8 @@ class HiddenFactors(ScoreMap):
         found = context.survey.remembered("factors", lambda: _find_factors(context))
         factors = found["factors"]
 
-        known = context.earlier[-1]
-        assert isinstance(known, Projection)
-        bases = [orthonormal(basis[:, 1:], factors) for basis in known.bases]
-        bases = [in_each_stratum(basis, context.adjustment.strata) for basis in bases]
-        projection = replace(known, bases=bases)
-
+        known = whole_projection(context.earlier)
+        projection = known.widened(factors, context.adjustment)
         most = most_factors(p, context.design.n_samples - context.samples_used - 1)
         return cls(
             projection,
@@ -58,13 +49,6 @@ class HiddenFactors(ScoreMap):
             variance_share=float(found["share"]),
             found_no_gap=wanted is None and factors.shape[1] >= max(most, 2),
         )
-
-    def apply(self, scores: np.ndarray, variables: np.ndarray) -> np.ndarray:
-        return self.projection.apply(scores, variables)
-
-    @property
-    def samples_used(self) -> int:
-        return self.degrees_of_freedom
 
     @property
     def is_external(self) -> bool:

@@ -1,66 +1,66 @@
 """Scores less their least-squares fit on covariates and sizes. They are never ranked again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from dask_npn._samples.bases import in_each_stratum, orthonormal, spline
+from dask_npn._samples.adjustment import Adjustment
+from dask_npn._samples.bases import orthonormal, spline
 from dask_npn._samples.design import FEWEST_SAMPLES
 from dask_npn._samples.maps.base import Context, ScoreMap
+from dask_npn._samples.regressions import Regression, with_columns
 
 _EXPLAINED = 1e-10  # a smaller share of a variable's variance is rounding
-_RIDGE = 1e-11  # serves a variable that is missing from a whole batch
 
 
 @dataclass(frozen=True)
 class Projection(ScoreMap):
-    """z - Q Q'z, with each variable regressed on the samples that it has.
+    """Each variable is regressed on the samples that it has.
 
     Attributes
     ----------
-    bases : list of (n, k) float
-        For each table an orthonormal Q, whose first column is the constant.
+    regressions : list of Regression
+        One for each table.
     tables : (p,) int
         For each variable, its table.
     normalizes : bool
-        Whether the bases hold the samples' sizes, which are sums of the variables.
+        Whether the regressors hold the samples' sizes, which are sums of the variables.
     """
 
-    bases: list[np.ndarray]
+    regressions: list[Regression]
     tables: np.ndarray
     normalizes: bool
 
     @classmethod
     def learn(cls, context: Context) -> Self:
         adjustment = context.adjustment
-        bases = []
+        regressions = []
         for sizes in adjustment.sizes:
             basis = orthonormal(adjustment.covariates, *map(spline, sizes.T))
-            bases.append(in_each_stratum(basis, adjustment.strata))
-        return cls(bases, adjustment.tables, adjustment.normalizes)
+            regressions.append(Regression.on(basis, adjustment.categories, adjustment.strata))
+        return cls(regressions, adjustment.tables, adjustment.normalizes)
+
+    def widened(self, columns: np.ndarray, adjustment: Adjustment) -> "Projection":
+        """The projection on these columns too."""
+        bases = (with_columns(regression.basis, columns) for regression in self.regressions)
+        regressions = [Regression.on(b, adjustment.categories, adjustment.strata) for b in bases]
+        return replace(self, regressions=regressions)
+
+    @property
+    def widest(self) -> Regression:
+        return max(self.regressions, key=lambda regression: regression.rank)
 
     @property
     def samples_used(self) -> int:
-        return max(basis.shape[1] for basis in self.bases) - 1
+        return self.widest.rank - 1
+
+    def samples_used_in(self, samples: np.ndarray) -> float:
+        return self.widest.samples_used_in(samples)
 
     @property
     def is_external(self) -> bool:
         return not self.normalizes
-
-    def samples_used_in(self, samples: np.ndarray) -> float:
-        """The degrees of freedom that some of the samples lose, whose residuals are dependent.
-
-        Their residuals have the covariance C = I - Q Q' on those rows, and tr(C)^2 / tr(C^2)
-        degrees of freedom (Satterthwaite 1946).
-        """
-        part = max(self.bases, key=lambda basis: basis.shape[1])[samples]
-        part = part - part.mean(axis=0)
-        gram = part.T @ part
-        n_free = len(samples) - 1
-        trace = n_free - np.trace(gram)
-        trace_of_square = n_free - 2 * np.trace(gram) + np.sum(gram**2)
-        return float(n_free - trace**2 / max(trace_of_square, 1e-9))
 
     def apply(self, scores: np.ndarray, variables: np.ndarray) -> np.ndarray:
         missing = np.isnan(scores)
@@ -68,9 +68,9 @@ class Projection(ScoreMap):
         total_squares = np.einsum("vs,vs->v", residuals, residuals)
 
         tables = self.tables[variables]
-        for table, basis in enumerate(self.bases):
-            rows = slice(None) if len(self.bases) == 1 else tables == table
-            residuals[rows] -= _coefficients(residuals[rows], missing[rows], basis) @ basis.T
+        for table, regression in enumerate(self.regressions):
+            rows = slice(None) if len(self.regressions) == 1 else tables == table
+            residuals[rows] = regression.residuals(residuals[rows], missing[rows])
         residuals[missing] = 0
 
         squares = np.einsum("vs,vs->v", residuals, residuals)
@@ -85,16 +85,30 @@ class Projection(ScoreMap):
         enough = n_observed - self.samples_used >= FEWEST_SAMPLES
         # A variable that is absent from whole batches spends nothing on them.
         for row in np.flatnonzero(~enough & (n_observed >= FEWEST_SAMPLES)):
-            rank = np.linalg.matrix_rank(self.bases[tables[row]][~missing[row]], 1e-5)
+            rank = self.regressions[tables[row]].rank_on(~missing[row])
             enough[row] = n_observed[row] - (rank - 1) >= FEWEST_SAMPLES
         return enough
 
 
-def _coefficients(filled: np.ndarray, missing: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    """(I - A'A)^-1 Q'z for each row z, shape (m, k). A holds the rows of Q at z's gaps."""
-    coefficients = filled @ basis
-    identity = (1 + _RIDGE) * np.eye(basis.shape[1])
-    for row in np.flatnonzero(missing.any(axis=1)):
-        absent = basis[missing[row]]
-        coefficients[row] = np.linalg.solve(identity - absent.T @ absent, coefficients[row])
-    return coefficients
+@dataclass(frozen=True)
+class FurtherProjection(ScoreMap):
+    """A base for maps that add regressors to those of the maps before them.
+
+    They project on all regressors together, as variables with gaps need it.
+    """
+
+    projection: Projection
+    degrees_of_freedom: int  # beyond those of the earlier maps
+
+    def apply(self, scores: np.ndarray, variables: np.ndarray) -> np.ndarray:
+        return self.projection.apply(scores, variables)
+
+    @property
+    def samples_used(self) -> int:
+        return self.degrees_of_freedom
+
+
+def whole_projection(maps: tuple[ScoreMap, ...]) -> Projection:
+    """The projection on all regressors that these maps have."""
+    last = next(item for item in maps[::-1] if isinstance(item, Projection | FurtherProjection))
+    return last if isinstance(last, Projection) else last.projection

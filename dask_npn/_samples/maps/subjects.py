@@ -21,28 +21,28 @@ from dask_npn._samples.maps.base import Context, ScoreMap, standardized
 _CONSTANT = 1e-8  # a smaller share of the variance within subjects is rounding
 
 
-class _Variances(NamedTuple):
-    within: np.ndarray
-    between: np.ndarray
+class _Analysis(NamedTuple):
+    means: np.ndarray  # variables x subjects
+    counts: np.ndarray  # of the values behind each mean
+    within: np.ndarray  # s_w, for each variable
+    between: np.ndarray  # s_b
 
 
 @dataclass(frozen=True)
 class SubjectScaling(ScoreMap):
     subjects: np.ndarray  # (n,), codes from 0
+    are_copies: bool  # whether most variables are constant within subjects
 
     @classmethod
     def learn(cls, context: Context) -> Self | None:
-        return None if context.design.subjects is None else cls(context.design.series())
+        if context.design.subjects is None:
+            return None
+        subjects = context.design.series()
+        n_varying = context.survey.total("Looking at subjects", _count_varying, subjects)
+        return cls(subjects, are_copies=bool(n_varying < context.survey.n_variables / 2))
 
     def apply(self, scores: np.ndarray, variables: np.ndarray) -> np.ndarray:
-        n = len(self.subjects)
-        membership = sparse.csr_array((np.ones(n), (np.arange(n), self.subjects)))
-        missing = np.isnan(scores)
-        filled = np.where(missing, 0.0, scores)
-        counts = (~missing).astype(np.float64) @ membership
-        means = (filled @ membership) / np.maximum(counts, 1)
-
-        within, between = _variance_components(filled, means, counts)
+        means, counts, within, between = _analyse_variance(scores, self.subjects)
         # A variable that is constant within subjects has only their means to offer, and keeps them.
         varies = within > _CONSTANT * between
         ratio = np.divide(between, within, out=np.zeros_like(within), where=varies)
@@ -52,7 +52,14 @@ class SubjectScaling(ScoreMap):
         weights = counts * theta**2
         grand_mean = (weights * means).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-300)
         shift = means - theta * (means - grand_mean[:, None])
-        return standardized(filled - shift[:, self.subjects], missing)
+        return standardized(scores - shift[:, self.subjects], np.isnan(scores))
+
+    @property
+    def samples_used(self) -> int:
+        """0, unless samples only repeat their subject. Then n^2 / sum(m^2) count (Kish 1965)."""
+        n = len(self.subjects)
+        sizes = np.bincount(self.subjects)
+        return n - round(n**2 / int(sizes @ sizes)) if self.are_copies else 0
 
     @property
     def key_parts(self) -> tuple[object, ...]:
@@ -62,12 +69,22 @@ class SubjectScaling(ScoreMap):
         return {"subjects": int(self.subjects.max()) + 1}
 
 
-def _variance_components(centred: np.ndarray, means: np.ndarray, counts: np.ndarray) -> _Variances:
-    """s_w = MSW and s_b = max(MSB - MSW, 0) / m0 for each row, with m0 the typical subject's size.
+def _count_varying(scores: np.ndarray, subjects: np.ndarray) -> np.ndarray:
+    analysis = _analyse_variance(scores, subjects)
+    return np.array(np.count_nonzero(analysis.within > _CONSTANT * analysis.between))
 
-    `centred` is variables x samples, with 0 in the gaps. The others are variables x subjects.
+
+def _analyse_variance(scores: np.ndarray, subjects: np.ndarray) -> _Analysis:
+    """s_w = MSW and s_b = max(MSB - MSW, 0) / m0 for each centred row, with m0 the typical size.
+
     Source: Searle, Casella and McCulloch, Variance Components, section 3.6.
     """
+    n = len(subjects)
+    membership = sparse.csr_array((np.ones(n), (np.arange(n), subjects)))
+    centred = np.nan_to_num(scores)
+    counts = np.isfinite(scores).astype(np.float64) @ membership
+    means = (centred @ membership) / np.maximum(counts, 1)
+
     n_observed = np.maximum(counts.sum(axis=1), 1)
     n_subjects = np.count_nonzero(counts, axis=1)
     between_freedom = np.maximum(n_subjects - 1, 1)
@@ -77,4 +94,4 @@ def _variance_components(centred: np.ndarray, means: np.ndarray, counts: np.ndar
     within = within_squares / np.maximum(n_observed - n_subjects, 1)
     typical_size = (n_observed - (counts**2).sum(axis=1) / n_observed) / between_freedom
     excess = np.maximum(between_squares / between_freedom - within, 0)
-    return _Variances(within, between=excess / np.maximum(typical_size, 1))
+    return _Analysis(means, counts, within, between=excess / np.maximum(typical_size, 1))

@@ -1,15 +1,19 @@
 """Whitening: shrink all that the samples share, with no number of factors to choose.
 
-With the samples' Gram matrix Z'Z = U diag(e) U' and a cap t, each variable z becomes
+With the samples' Gram matrix Z'Z = U diag(e) U', each variable z becomes
 
-    W z,   W = U diag(sqrt(min(e, t) / e)) U',
+    W z,   W = U diag(sqrt(w / e)) U',
 
-which lowers every eigenvalue above t to t. This is the trim transform of Cevid, Buhlmann and
-Meinshausen (2020).
+which lowers the eigenvalues e to w. In a wide table w = min(e, median of e): the trim transform of
+Cevid, Buhlmann and Meinshausen (2020).
 
-In a wide table t is the median of the eigenvalues. With fewer variables, the upper half of the
-spectrum is the network itself, and flattening it would erase true edges and make false ones. There
-t is the largest eigenvalue that noise would give, so a sparse graph is left as it is.
+With fewer variables the upper half of the spectrum is the network itself, and flattening it would
+erase true edges and make false ones. So there the table is left as it is, unless a factor stands
+far out from noise. The factors then go down to the mean of the other eigenvalues, and the others to
+at most the largest eigenvalue that noise would give.
+
+No direction is removed, so whitening costs no degree of freedom. What it leaves uneven widens the
+null of a correlation by a few percent, which the tests measure on random pairs.
 """
 
 from dataclasses import dataclass
@@ -18,6 +22,7 @@ from typing import Any, Self
 import numpy as np
 
 from dask_npn._samples.maps.base import Arrays, Context, ScoreMap, standardized
+from dask_npn._samples.maps.factors import count_factors
 from dask_npn._samples.spectrum import (
     Spectrum,
     gram_product,
@@ -27,6 +32,7 @@ from dask_npn._samples.spectrum import (
 )
 
 _WIDE = 3  # variables for each sample, from which on the median is a safe cap
+_WIDESPREAD = 4  # times the noise; a clique of ten variables correlated at 0.8 stays below it
 _MOST_FOR_GRAM = 2048  # samples; the n x n matrix then takes 32 MB
 _WIDTHS = (32, 96, 256)  # how many leading eigenvectors are sought in turn, for more samples
 _ZERO = 1e-8  # of the largest eigenvalue
@@ -39,23 +45,20 @@ class Whitening(ScoreMap):
     Attributes
     ----------
     directions : (n, k) float
-        U: the eigenvectors whose eigenvalues exceeded the cap.
+        U: the eigenvectors whose eigenvalues are lowered.
     shrinkage : (k,) float
-        sqrt(t / e), which is what remains of each.
-    evenness : float
-        The effective number of samples, as a share of those that the earlier maps left.
+        sqrt(w / e), which is what remains of each.
     """
 
     directions: np.ndarray
     shrinkage: np.ndarray
-    evenness: float
 
     @classmethod
     def learn(cls, context: Context) -> Self | None:
         if not context.adjustment.whiten:
             return None
         found = context.survey.remembered("whitening", lambda: _find_directions(context))
-        return cls(found["directions"], found["shrinkage"], float(found["evenness"]))
+        return cls(found["directions"], found["shrinkage"])
 
     def apply(self, scores: np.ndarray, variables: np.ndarray) -> np.ndarray:
         if not len(self.shrinkage):
@@ -85,10 +88,6 @@ class Whitening(ScoreMap):
         return filled
 
     @property
-    def efficiency(self) -> float:
-        return self.evenness
-
-    @property
     def is_external(self) -> bool:
         return not len(self.shrinkage)
 
@@ -102,26 +101,32 @@ class Whitening(ScoreMap):
 
 def _find_directions(context: Context) -> Arrays:
     p = context.survey.n_variables
-    n_distinct = len(np.unique(context.design.rows))
-    n_free = max(n_distinct - context.samples_used - 1, 1)
+    n = context.design.n_samples
+    distinct_share = len(np.unique(context.design.rows)) / n  # below 1 in a resample
+    n_free = max(round((n - context.samples_used - 1) * distinct_share), 1)
     values, vectors = _spectrum(context, n_free)
 
-    evenness = 1.0
-    if p >= _WIDE * n_free and context.design.n_samples <= _MOST_FOR_GRAM:
-        nonzero = values[values > _ZERO * values[0]]
-        cap = float(np.median(nonzero))
-        evenness = min(_effective_dimension(np.minimum(nonzero, cap), p) / n_free, 1.0)
+    if p >= _WIDE * n_free and n <= _MOST_FOR_GRAM:
+        lowered = np.minimum(values, np.median(values[values > _ZERO * values[0]]))
     else:
-        cap = _largest_of_noise(values, p, n_free)
-        if len(values) < min(p, n_free):
-            cap = max(cap, values[-1])  # what lies beyond the known eigenvectors stays as it is
-
-    above = values > cap * (1 + _ZERO)
+        lowered = _lowered_to_noise(values, p, n_free)
+    is_lowered = lowered < values - _ZERO * values[0]
     return {
-        "directions": vectors[:, above],
-        "shrinkage": np.sqrt(cap / values[above]),
-        "evenness": np.array(evenness),
+        "directions": vectors[:, is_lowered],
+        "shrinkage": np.sqrt(lowered[is_lowered] / values[is_lowered]),
     }
+
+
+def _lowered_to_noise(eigenvalues: np.ndarray, n_variables: int, n_free: int) -> np.ndarray:
+    """w for a table that is not wide. The eigenvalues may be only the leading ones."""
+    k = count_factors(eigenvalues, n_variables, n_free)
+    if not k or eigenvalues[0] <= _WIDESPREAD * noise_edge(1.0, n_variables, n_free):
+        return eigenvalues
+    rest = max(n_variables - eigenvalues[:k].sum(), _ZERO)
+    edge = noise_edge(rest / (n_variables - k), n_variables - k, n_free - k)
+    lowered = np.minimum(eigenvalues, edge)
+    lowered[:k] = rest / (min(n_variables, n_free) - k)
+    return lowered
 
 
 def _spectrum(context: Context, n_free: int) -> Spectrum:
@@ -138,7 +143,7 @@ def _spectrum(context: Context, n_free: int) -> Spectrum:
         spectrum = leading_spectrum(product, min(width, p), survey.sample_order())
         # The last quarter of the eigenvalues has not converged, and reads low.
         settled = spectrum.values[: 3 * width // 4]
-        if width >= p or settled[-1] <= _largest_of_noise(settled, p, n_free):
+        if width >= p or _lowered_to_noise(settled, p, n_free)[-1] == settled[-1]:
             break
     return spectrum
 
@@ -156,25 +161,3 @@ def _product_within(
         members = strata == stratum
         product[members] = gram_product(scores[:, members], columns[members])
     return product
-
-
-def _largest_of_noise(eigenvalues: np.ndarray, n_variables: int, n_free: int) -> float:
-    """The Marchenko-Pastur edge of the variance that the eigenvalues above that edge leave."""
-    most = min(n_variables, n_free) // 2
-    n_above = 0
-    while True:
-        variance = (n_variables - eigenvalues[:n_above].sum()) / (n_variables - n_above)
-        edge = noise_edge(max(variance, _ZERO), n_variables - n_above, n_free - n_above)
-        count = min(int(np.count_nonzero(eigenvalues > edge)), most)
-        if count <= n_above:
-            return edge
-        n_above = count
-
-
-def _effective_dimension(eigenvalues: np.ndarray, n_variables: int) -> float:
-    """One over the mean squared correlation of two variables: p (p - 1) / (sum w^2 - p).
-
-    w are the eigenvalues, scaled to sum to p. The p that is taken off is the diagonal of R.
-    """
-    scaled = eigenvalues * (n_variables / eigenvalues.sum())
-    return n_variables * (n_variables - 1) / float(scaled @ scaled - n_variables)

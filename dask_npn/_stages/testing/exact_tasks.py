@@ -13,6 +13,9 @@ from dask_npn._inference.pairs import ESTIMATES, number_each, pair_ends
 from dask_npn._runtime.checkpoints.records import Record
 from dask_npn._runtime.executors.base import Handle
 from dask_npn._stages.dataset import Dataset
+from dask_npn._stages.testing.neighbours import no_neighbours
+from dask_npn._stages.testing.pair_tasks import PairTasks
+from dask_npn._stages.testing.sample_checks import heavy_tailed
 from dask_npn._stages.testing.standard_rows import runs_of, standard_rows
 
 SAMPLES_PER_PREDICTOR = 3
@@ -68,10 +71,8 @@ class ExactTasks:
             if len(samples) < max(needed, profile.n_samples / 2):
                 return None
 
-        is_heavy = np.zeros(profile.n_variables, bool)
-        tails = job.run("Looking at tails", _has_heavy_tails, (dataset.scores(), samples), tasks)
-        is_heavy[variables] = np.concatenate(tails)
-        null = Null(profile.chain.samples_used)
+        is_heavy = heavy_tailed(dataset, variables, samples)
+        null = profile.null
         predictors = job.executor.hold(
             _invert, dataset.scores(), profile.predictors, samples, is_heavy, null
         )
@@ -118,11 +119,22 @@ class ExactTasks:
         return estimates
 
     def allow_for_tails(self, numbers: np.ndarray, estimates: np.ndarray) -> np.ndarray:
-        """Raise the variance of the pairs that `widening.scale` does not cover."""
+        """Raise the variance of the pairs that `widening.scale` does not cover.
+
+        Two variables with heavy tails may have them in the same samples, which a mean over all
+        variables hardly shows. Such a pair gets at least the variance of its plain correlation.
+        """
         i, j = pair_ends(numbers, len(self.is_heavy))
         further = max(self.widening.scale_if_heavy / self.widening.scale, 1)
         estimates = estimates.copy()
         estimates["variance_ratio"][self.is_heavy[i] | self.is_heavy[j]] *= further**2
+
+        are_heavy = self.is_heavy[i] & self.is_heavy[j]
+        tasks = PairTasks(self.dataset, no_neighbours(self.dataset.profile))
+        (plain,) = tasks.evaluate(numbers[are_heavy], tasks.everyone)
+        ratios = estimates["variance_ratio"]
+        least = plain["variance_ratio"] / self.widening.scale**2
+        ratios[are_heavy] = np.maximum(ratios[are_heavy], least)
         return estimates
 
 
@@ -130,13 +142,6 @@ def _complete(scores: Scores, variables: np.ndarray) -> np.ndarray:
     """Whether each sample has all these variables."""
     parts = (scores.rows.take(variables[run]) for run in runs_of(scores, len(variables)))
     return ~np.any([np.isnan(part).any(axis=0) for part in parts], axis=0)
-
-
-def _has_heavy_tails(scores: Scores, samples: np.ndarray, variables: np.ndarray) -> np.ndarray:
-    parts = (
-        standard_rows(scores, variables[run], samples) for run in runs_of(scores, len(variables))
-    )
-    return np.concatenate([exact.has_heavy_tails(part) for part in parts])
 
 
 def _correlations(

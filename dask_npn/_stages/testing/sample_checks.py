@@ -1,4 +1,4 @@
-"""The stages that measure how far samples depend on each other."""
+"""The stages that measure how far samples depend on each other, or stand out from the rest."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,13 +8,15 @@ import numpy as np
 from dask_npn._correlation.scores import Scores
 from dask_npn._inference import twin_samples
 from dask_npn._inference.dependence import Relation
+from dask_npn._inference.exact import has_heavy_tails
 from dask_npn._inference.twin_samples import Twins
 from dask_npn._samples.chain import Chain
-from dask_npn._samples.design import SampleDesign
+from dask_npn._samples.maps.subjects import SubjectScaling
 from dask_npn._samples.maps.whitening import Whitening
 from dask_npn._stages import ordering
 from dask_npn._stages.adjusting.adjusting import mapped
 from dask_npn._stages.dataset import Dataset
+from dask_npn._stages.profile import Profile
 from dask_npn._stages.testing.standard_rows import runs_of, standard_rows, standardized
 
 _MOST_VARIABLES = 256  # that stand for all
@@ -27,9 +29,12 @@ class FoundTwins(NamedTuple):
     near_copies: Twins
 
 
-def declared_relations(design: SampleDesign) -> list[Relation]:
+def declared_relations(profile: Profile) -> list[Relation]:
+    """Those of the design, but for copies that the degrees of freedom allow for already."""
+    design = profile.design
+    scaling = profile.chain.find(SubjectScaling)
     relations = []
-    if design.subjects is not None:
+    if scaling is not None and not scaling.are_copies:
         relations.append(Relation.within(design.series()))
     if design.time is not None:
         relations.append(Relation.successive(design.predecessors()))
@@ -50,6 +55,19 @@ def mean_likeness(dataset: Dataset, relations: Sequence[Relation]) -> list[float
     task = dataset.scores(), _Relations(tuple(relations)), _representatives(dataset)
     (means,) = dataset.job.run("Looking at the samples", _mean_likeness, task, [()])
     return means
+
+
+def heavy_tailed(
+    dataset: Dataset, variables: np.ndarray, samples: np.ndarray | slice = slice(None)
+) -> np.ndarray:
+    """A mask of shape (p,), set for those of the given variables whose scores have heavy tails."""
+    tasks = [(variables[span],) for span in ordering.long_spans(len(variables))]
+    parts = dataset.job.run(
+        "Looking at tails", _has_heavy_tails, (dataset.scores(), samples), tasks
+    )
+    is_heavy = np.zeros(dataset.profile.n_variables, bool)
+    is_heavy[variables] = np.concatenate([np.empty(0, bool), *parts])
+    return is_heavy
 
 
 def find_twins(dataset: Dataset) -> FoundTwins:
@@ -84,6 +102,14 @@ class _Relations:
 def _likeness(scores: Scores, relations: _Relations, variables: np.ndarray) -> np.ndarray:
     parts = (standard_rows(scores, variables[run]) for run in runs_of(scores, len(variables)))
     return np.hstack([[relation.likeness(rows) for relation in relations.items] for rows in parts])
+
+
+def _has_heavy_tails(
+    scores: Scores, samples: np.ndarray | slice, variables: np.ndarray
+) -> np.ndarray:
+    runs = runs_of(scores, len(variables))
+    parts = (standard_rows(scores, variables[run], samples) for run in runs)
+    return np.concatenate([has_heavy_tails(part) for part in parts])
 
 
 def _mean_likeness(scores: Scores, relations: _Relations, variables: np.ndarray) -> list[float]:
