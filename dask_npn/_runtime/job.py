@@ -70,21 +70,11 @@ class Job:
             return available
         return replace(available, memory=min(self.settings.memory, available.memory))
 
-    def plan(self, needs: Any, *old: Any, dry: bool = False, **older: Any) -> Plan:
+    def plan(self, needs: Needs, *, dry: bool = False) -> Plan:
         """Lay out a table of scores and its fit, or refuse.
 
         A dry plan writes nothing, and so takes the workers' access to the disk on trust.
         """
-        if not isinstance(needs, Needs):
-            dry = old[1] if len(old) > 1 else dry
-            needs = Needs(
-                n_samples=needs[0],
-                n_variables=needs[1],
-                measure=old[0],
-                reserved_bytes=older.pop("reserved", 0),
-                rechunked_bytes=older.pop("rechunked", 0),
-                **older,
-            )
         disk = disk_at(
             self.home,
             needs,
@@ -213,8 +203,6 @@ class Job:
                 if records is not None:
                     records.save(names[index], result)
                 yield names[index], result
-
-    resume = map_unordered
 
     # Stages that keep nothing
 

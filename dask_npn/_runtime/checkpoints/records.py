@@ -10,8 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dask_npn._correlation.measures.base import Record
-from dask_npn._runtime.checkpoints.keys import Verbatim, batch_name, key_of  # noqa: F401
-from dask_npn._runtime.checkpoints.store import open_store  # noqa: F401
+from dask_npn._runtime.checkpoints.keys import batch_name
 from dask_npn._storage.folder import Folder
 
 logger = logging.getLogger(__name__)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from dask.utils import format_bytes
 
 from dask_npn._public import PickledByPublicName
-from dask_npn._runtime.planning.memory import block_size_for, usable_memory  # noqa: F401
 
 FORMS = ("auto", "memory", "stored", "implicit")
 TABLE = "16-bit table"  # in place of a kernel
@@ -77,12 +76,6 @@ class Plan(PickledByPublicName):
     partners: int = 0
     border: int = 0
     stores_border: bool = False
-
-    @property
-    def _screen_bytes(self) -> int:
-        has_bytes = self.partners or self.kernel not in (None, "float32", TABLE)
-        border = 0 if self.stores_border else 16 * self.border
-        return self.n_variables * ((self.n_samples if has_bytes else 0) + border)
 
     def __str__(self) -> str:
         form = f"form {self.form!r}"
