@@ -14,7 +14,7 @@ from dask_npn._io.annotations.coordinates import by_heading, plain
 from dask_npn._io.annotations.names import as_text
 from dask_npn._io.orientation import names_rows
 from dask_npn._io.tables.cells.annotations import typed_column
-from dask_npn._io.tables.cells.numbers import MarkEvidence
+from dask_npn._io.tables.cells.numbers import Cells, MarkEvidence
 from dask_npn._io.tables.cells.rows import HEAD_ROWS, count_filled, fitted, is_blank
 from dask_npn._messages import Option, compose, listing, warn
 
@@ -126,7 +126,8 @@ def _header_position(rows: list[list[str]]) -> int:
         filled = count_filled(row)
         if filled > widest and names_rows(next(filter(None, row))) and filled > 1:
             return position
-        if widest <= 1 and filled > 2:
+        is_below_titles = widest <= 1 and not (widest and Cells().has_number(row))
+        if is_below_titles and filled > 2:
             return position
         widest = max(widest, filled)
     return positions[0] if positions else 0

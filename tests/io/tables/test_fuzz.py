@@ -133,7 +133,13 @@ def causes(error):
 
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer of CPU time")
-@pytest.mark.parametrize("kind", [*TEXTS, "gzip", "xlsx", "parquet"])
+@pytest.mark.parametrize(
+    "kind",
+    [
+        pytest.param(kind, marks=() if kind in ("plain", "two rows", "mwtab") else pytest.mark.slow)
+        for kind in [*TEXTS, "gzip", "xlsx", "parquet"]
+    ],
+)
 def test_a_damaged_table_is_read_or_refused(tmp_path, kind):
     (content, damage), path = start_and_damage(kind), tmp_path / "table"
     read = 0

@@ -28,7 +28,7 @@ _RANKS = {
     "t__": "strain",
 }
 _SAMPLE_ROW = "#SampleID"
-_SEPARATOR = re.compile(r"[|;] ?(?=[a-z]__)")
+_SEPARATOR = re.compile(r"\||; ?(?=[a-z]__)")
 
 
 def _taxon(clade: str) -> str:

@@ -77,9 +77,11 @@ def _of_analysis(rows: Iterator[Row], request: TableRequest) -> Iterator[Row]:
     """The rows of the chosen analysis, or of the first. One without an id goes by its number."""
     names: list[str] = []
     has_table = False
+    follows_start = False
     for number, row in rows:
         starts_table = bool(_DATA_START.fullmatch(row[0].strip()))
-        is_next = starts(row[0]) or (starts_table and has_table)
+        is_next = (starts(row[0]) and not follows_start) or (starts_table and has_table)
+        follows_start = starts(row[0])
         if not names or (is_next and len(names) < _MOST_ANALYSES):
             stated = _ANALYSIS_ID.search(" ".join(row))
             names.append(stated[1] if stated and stated[1] not in names else str(len(names) + 1))
