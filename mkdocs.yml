@@ -19,6 +19,7 @@ nav:
       - diagnostics.md
       - results.md
       - report.md
+      - new-samples.md
       - simulation.md
       - migrating.md
       - upgrading.md

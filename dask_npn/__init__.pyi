@@ -27,6 +27,7 @@ from ._network.network import load as load
 from ._network.plots.differences import plot_differences as plot_differences
 from ._network.plots.trait_map import plot_module_traits as plot_module_traits
 from ._network.report.differences import report_differences as report_differences
+from ._nonparanormal.estimator import Nonparanormal as Nonparanormal
 from ._runtime.planning.plan import Plan as Plan
 from ._selection.selectors import EBIC as EBIC
 from ._selection.selectors import CrossValidation as CrossValidation

@@ -1,0 +1,1 @@
+"""The estimator `Nonparanormal`: a fitted distribution that works on new samples."""

@@ -1,0 +1,100 @@
+"""The covariates of new samples, encoded as those of the training samples were."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from dask_npn._distribution.effects import Basis
+from dask_npn._errors import InputError
+from dask_npn._intake.covariate_terms import Covariates
+from dask_npn._intake.covariates import per_sample
+from dask_npn._io.annotations.coordinates import annotation_names
+from dask_npn._messages import Option, compose, listing
+
+_OPTION = "covariates"
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """From covariates to the design matrix on which the scores were regressed.
+
+    Attributes
+    ----------
+    covariates : Covariates
+        The categories and curves that were learnt, if any.
+    basis : Basis
+        What made their columns orthonormal.
+    training_design : (n, q) float
+        The design matrix of the training samples.
+    """
+
+    covariates: Covariates
+    basis: Basis
+    training_design: np.ndarray
+
+    @classmethod
+    def learn(cls, given: Any, X: xr.DataArray) -> "Encoding":
+        """`given` is the model's parameter, or None."""
+        table = pd.DataFrame(index=range(X.shape[0]))
+        if given is not None:
+            table = per_sample(given, X, _OPTION)
+        covariates = Covariates.learn(table, is_ranked=True)
+        columns = covariates.columns(table)
+        basis = Basis.learn(columns)
+        return cls(covariates, basis, basis.of(columns))
+
+    def design(self, given: Any, of_model: Any, X: xr.DataArray) -> np.ndarray:
+        """The design matrix of new samples, from the covariates of the call or of the model."""
+        names = self.covariates.names
+        if not names:
+            if given is not None:
+                template = "The model was fitted without {option}, so it can use none here."
+                raise InputError(compose(template, option=Option(_OPTION)))
+            return self.basis.of(np.empty((X.shape[0], 0)))
+
+        if given is None:
+            given = _found_again(of_model, names, X)
+        table = per_sample(given, X, _OPTION).rename(columns=str)
+        if isinstance(given, np.ndarray) and table.shape[1] == len(names):
+            table = table.set_axis(names, axis="columns")
+        absent = [name for name in names if name not in table]
+        if absent:
+            raise InputError(
+                compose(
+                    "{option} lacks {absent}, with which the model was fitted. It has {found}.",
+                    option=Option(_OPTION),
+                    absent=listing(absent),
+                    found=listing(table.columns),
+                )
+            )
+        return self.basis.of(self.covariates.columns(table[names]))
+
+
+def _found_again(of_model: Any, names: list[str], X: xr.DataArray) -> Any:
+    """What finds the covariates of new samples by name. Rows by position are the training's."""
+    if set(names) <= set(annotation_names(X, "sample")):
+        return names
+    if "sample" in X.indexes and _names_its_samples(of_model):
+        return of_model
+    raise InputError(
+        compose(
+            "The model was fitted with the covariates {names}, and the new samples have no such "
+            "annotations. Pass theirs as {option} in this call, or give the model a table that "
+            "has all the samples by name.",
+            names=listing(names),
+            option=Option(_OPTION),
+        )
+    )
+
+
+def _names_its_samples(given: Any) -> bool:
+    if isinstance(given, str | os.PathLike):
+        return os.path.isfile(given)
+    if isinstance(given, pd.DataFrame | pd.Series):
+        has_labels = not given.index.equals(pd.RangeIndex(len(given)))
+        return has_labels or "sample" in getattr(given, "columns", ())
+    return False

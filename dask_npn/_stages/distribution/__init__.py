@@ -1,0 +1,1 @@
+"""From a data set and its network to the distribution of new samples."""
