@@ -149,18 +149,19 @@ class Gaussian:
     def marginal_variances(self) -> np.ndarray:
         """The diagonal of Sigma, exact for up to 512 variables.
 
-        It needs the squared norms of the rows of T^-1. Beyond that size, columns of T^-1 share a
-        probe with random signs, which is unbiased and has a standard error of at most
-        sqrt(2 / 512) of the norm. Source: Charikar, Chen and Farach-Colton (2002), count sketch.
+        It needs the squared norms of the rows of T^-1. Beyond that size they are estimated from
+        T^-1 times 512 vectors of random signs, without bias and with a standard error of at most
+        sqrt(2 / 512) of their size (Hutchinson 1989).
         """
         p = len(self.variances)
-        n_probes = min(p, _PROBES)
-        signs = np.random.default_rng(0).choice([-1.0, 1.0], p)
-        probes = sparse.csc_array((signs, (self.order, np.arange(p) % n_probes)), (p, n_probes))
-
+        rng = np.random.default_rng(0)
         variances = np.einsum("vk,vk->v", self.loadings, self.loadings)
-        for span in spans(n_probes, _PROBES_AT_A_TIME):
-            images = self._solve_root(probes[:, span].toarray())
+        for span in spans(min(p, _PROBES), _PROBES_AT_A_TIME):
+            if p <= _PROBES:
+                probes = np.eye(p)[:, span]
+            else:
+                probes = rng.choice([-1.0, 1.0], (p, _PROBES_AT_A_TIME)) / math.sqrt(_PROBES)
+            images = self._solve_root(probes)
             variances += np.einsum("vs,vs->v", images, images)
         return variances
 
