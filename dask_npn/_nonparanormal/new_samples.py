@@ -11,7 +11,7 @@ import xarray as xr
 
 from dask_npn._correlation.rows import spans
 from dask_npn._errors import InputError
-from dask_npn._io.annotations.names import as_text, nearest, variable_names
+from dask_npn._io.annotations.names import nearest, variable_names
 from dask_npn._io.arrays.traverse import dense_pieces
 from dask_npn._io.read import read
 from dask_npn._messages import Option, compose, listing, warn
@@ -83,18 +83,9 @@ class NewSamples:
         """Other values for the whole table: an array for an array, and a frame for a frame."""
         if isinstance(self.given, np.ndarray):
             return values
-        if not isinstance(self.given, pd.DataFrame):
-            return self.X.copy(data=values)
-        frame = self.given
-        if frame.shape == values.shape:
-            return pd.DataFrame(values, frame.index, frame.columns)
-
-        # Some of its columns were read as annotations, and stay as they are.
-        is_variable = as_text(frame.columns).isin(self.X.indexes["variable"])
-        numbers = pd.DataFrame(values, frame.index, frame.columns[is_variable])
-        joined = pd.concat([numbers, frame.loc[:, ~is_variable]], axis="columns")
-        places = np.concatenate([np.flatnonzero(is_variable), np.flatnonzero(~is_variable)])
-        return joined.iloc[:, np.argsort(places)]
+        if isinstance(self.given, pd.DataFrame):
+            return pd.DataFrame(values, self.given.index, self.given.columns, copy=False)
+        return self.X.copy(deep=False, data=values)
 
     def _named(self, which: np.ndarray) -> str:
         names = self.X.indexes["variable"][self.columns[which]]

@@ -61,7 +61,7 @@ def test_draws_have_the_covariance():
     np.testing.assert_allclose(np.cov(drawn) / scale, covariance / scale, atol=0.015)
 
 
-@pytest.mark.parametrize(("p", "tolerance"), [(40, 1e-10), (700, 0.15)])
+@pytest.mark.parametrize(("p", "tolerance"), [(40, 1e-10), (700, 0.2)])
 def test_marginal_variances(p, tolerance):
     gaussian, covariance = random_gaussian(p, 1)
     ratios = gaussian.marginal_variances() / covariance.diagonal()

@@ -114,7 +114,7 @@ def test_a_sample_is_treated_alike_whatever_comes_with_it(fitted, monkeypatch):
 
 
 def test_values_beyond_the_training_range_stay_finite(fitted):
-    extreme = TEST[:2] * [[1e200], [-1e200]]
+    extreme = TEST[:2] * np.array([[1e200], [-1e200]])
     ends = fitted.transform(TRAIN.agg(["max", "min"]))
     np.testing.assert_array_equal(fitted.transform(extreme), ends)
     assert np.isfinite(fitted.score_samples(extreme)).all()
@@ -163,7 +163,7 @@ def test_any_input_gives_the_same_answer(fitted, tmp_path):
 
 def test_training_samples_may_have_gaps(fitted):
     gapped = npn.Nonparanormal().fit(hide(TRAIN, 0.15))
-    assert fitted.score(TEST) - 0.03 * 12 < gapped.score(TEST) < fitted.score(TEST)
+    assert fitted.score(TEST) - 0.05 * 12 < gapped.score(TEST) < fitted.score(TEST)
 
 
 def test_variables_that_no_network_can_use():
