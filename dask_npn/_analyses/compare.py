@@ -1,4 +1,4 @@
-"""The edges that differ between two groups of samples."""
+"""The links that differ between groups of samples, or change along a trait."""
 
 import math
 from dataclasses import replace
@@ -8,165 +8,199 @@ import numpy as np
 import pandas as pd
 
 from dask_npn import _arguments as check
-from dask_npn._analyses.testing.caveat import CUT_SHORT
+from dask_npn._analyses.comparing import pair_tables, set_table, trust
+from dask_npn._analyses.comparing.question import question_of
+from dask_npn._analyses.comparing.shuffle_test import ShuffleTest
 from dask_npn._correlation.measures import Spearman
 from dask_npn._errors import FitWarning, InputError
 from dask_npn._estimators.base import Estimator, check_model
 from dask_npn._estimators.diagnostics.data_warnings import about_variables, check_usable
 from dask_npn._estimators.diagnostics.shared_structure import about_shared_structure
 from dask_npn._estimators.parameters import as_seed
-from dask_npn._inference import rates
-from dask_npn._inference.differences import difference_z
 from dask_npn._intake import Intake
-from dask_npn._intake.covariates import per_sample
-from dask_npn._messages import Message, Option, listing, warn
+from dask_npn._intake.named_pairs import NamedPairs, locate_pairs, pair_table
+from dask_npn._messages import Option, compose, warn
+from dask_npn._network.network import Network
 from dask_npn._runtime.job import Job
-from dask_npn._samples.maps.factors import HiddenFactors
-from dask_npn._samples.maps.projection import Projection
-from dask_npn._stages.profile import Profile
-from dask_npn._stages.testing.neighbours import find_neighbours
-from dask_npn._stages.testing.pair_tasks import ALL_PAIRS, Groups, PairTasks
 
-_SHUFFLES = 20, 200
-_FEWEST = 10  # samples in a group, after adjusting
+_FEWEST_SHUFFLES = 20
+_MOST_SCREENED_SHUFFLES = 200
+_UNSCREENED_SHUFFLES = 999
 
 
 def compare(
-    model: Estimator, X: Any, groups: Any, fdr: float = 0.05, *, n_shuffles: int | None = None
+    model: Estimator,
+    X: Any,
+    groups: Any = None,
+    fdr: float = 0.05,
+    *,
+    n_shuffles: int | None = None,
+    trait: Any = None,
+    pairs: Any = None,
+    sets: Any = None,
 ) -> pd.DataFrame:
-    """Find the pairs whose partial correlation differs between two groups of samples.
+    """Find the links that differ between groups of samples, or change with a trait.
 
-    Each group is scored and adjusted by itself, so a shift in level is no difference. Both
-    condition on the same neighbours. The p-values come from shuffling the labels.
+    A link is a pair's partial correlation, given the neighbours of both. Each group is scored and
+    adjusted by itself, so a shift in a variable's level or scale is no difference. The p-values
+    come from shuffling the labels. A search among all pairs needs hundreds of samples in each
+    group, so a smaller study should ask about `pairs` or `sets`.
 
     Parameters
     ----------
     model : estimator
         Gives the adjustments, `targets`, `predictors`, `store` and the seed of the shuffles, which
-        is 0 by default. Its alpha plays no part. It is not changed.
+        is 0 by default. With `subjects`, those that lie in one group are shuffled as wholes, and
+        the others have their labels shuffled among their own samples. Its alpha and `penalties`
+        play no part. It is not changed.
     X : array, table, path or URL
-        As for `fit`.
-    groups : str, Series or array
-        The name of a sample annotation, or one label for each sample. There must be two labels.
+        Samples x variables, as for `fit`.
+    groups : str, Series or array, optional
+        The name of a sample annotation, or one label for each sample. There may be any number of
+        groups from two on, each of at least 10 samples.
     fdr : float
         The share of the differences that may be false, on average.
     n_shuffles : int, optional
-        Each costs about as much as the comparison itself. A lone difference cannot have a q-value
-        below 1 / (`n_shuffles` + 1), so the default is 1 / `fdr`, from 20 to 200.
+        A lone difference cannot have a q-value below 1 / (`n_shuffles` + 1). In a search each
+        shuffle screens all pairs, so the default is 1 / `fdr`, from 20 to 200. With `pairs` or
+        `sets` they cost little, and it is 999, or 1 / `fdr` if that is more.
+    trait : str, Series or array, optional
+        In place of `groups`: the name of a sample annotation, or one number for each sample. The
+        test is of a steady rise or fall along its ranks.
+    pairs : table, path, list of pairs or Network, optional
+        Test only these, as `test_pairs` takes them. They must not have been chosen for how they
+        differ in these samples.
+    sets : dict, Series or path, optional
+        Test the pairs within each set together: the members of each set, the set of each variable
+        as `Network.modules` gives it, or a GMT file. Members that the data lack are passed over.
 
     Returns
     -------
     pandas.DataFrame
-        The strongest difference first. Columns `source`, `target`, `partial_correlation_LABEL` for
-        each label in sorted order, `difference` (the first less the second), `p_value`, `q_value`.
+        The pairs that differ, the strongest first: `source`, `target`, the estimates, `p_value`
+        and `q_value`. For groups the estimates are `partial_correlation_LABEL` for each label in
+        sorted order, and for two groups their `difference`, the first less the second. For a trait
+        they are `partial_correlation`, its `slope` for a unit of the trait, and its fitted means
+        `partial_correlation_low` and `partial_correlation_high` in the two halves of the samples.
+
+        With `pairs`, every pair has a row, in the order asked. With `sets`, every set has one, the
+        strongest first: `set`, `n_variables`, `n_links`, `n_pairs`, `z`, `p_value` and `q_value`.
+        In both, `reason` says why a row has no test.
+
+        ``attrs`` has `network_p_value`, the test that no link differs at all; `n_pairs`, of which
+        `n_untested` could not be tested; `assured`, `caveats` and `warnings`; and the settings.
+
+    Examples
+    --------
+    >>> from dask_npn import AdaptiveDantzig, simulate
+    >>> X = simulate("chain", 400, 20, random_state=0).data.to_pandas()
+    >>> X.iloc[200:, 0] *= -1
+    >>> table = compare(AdaptiveDantzig(), X, groups=["healthy"] * 200 + ["ill"] * 200)
+    >>> table.loc[0, ["source", "target"]].tolist()
+    ['x0', 'x1']
+    >>> table.attrs["network_p_value"] < 0.01
+    True
     """
     check_model(model, "compare")
+    _check_combination(groups, trait, pairs, sets)
     fdr = check.between("fdr", fdr, 0, 1)
-    usual = int(np.clip(round(1 / fdr), *_SHUFFLES))
-    n_shuffles = usual if n_shuffles is None else check.count("n_shuffles", n_shuffles, 1)
+    n_shuffles = _n_shuffles(n_shuffles, fdr, searches=pairs is None and sets is None)
     settings, intake, _ = model._checked(X)
-    codes, labels = _two_groups(groups, intake)
-    intake = intake.stratified(codes)
-    if (measure := intake.recipe.measure).is_ranked:
-        ranked = Spearman(measure.min_overlap, measure.rescale)  # only its ranks are needed
-        intake = replace(intake, recipe=replace(intake.recipe, measure=ranked))
-    rng = np.random.default_rng(as_seed(model.random_state, repeatable=True))
+    question = question_of(intake, groups, trait)
+    asked = None if pairs is None else _located(pairs, intake)
+    members = None if sets is None else set_table.locate_sets(sets, intake.X)
+    seed = as_seed(model.random_state, repeatable=True)
+    design = intake.recipe.design
+    intake = question.applied_to(_for_tests(intake, asked))
+
     with Job(settings) as job:
-        dataset, about_values = intake.prepare(job)
-        check_usable(profile := dataset.profile)
-        codes = codes[profile.design.rows]
-        _check_sizes(np.bincount(codes, minlength=2) - _used(profile, _split(codes)), labels, True)
-        tests = PairTasks(dataset, find_neighbours(dataset))
-        numbers, pairs, z, is_cut_short = _differences(tests, _split(codes))
-        by_chance = np.zeros(len(z))
-        for _ in range(n_shuffles):
-            shuffled = np.sort(_differences(tests, _split(profile.design.shuffle(codes, rng)))[2])
-            by_chance += len(shuffled) - np.searchsorted(shuffled, z)
-        said = about_variables(profile, intake.names, dataset.thin_pairs(), intake.normalizes)
-        said += about_shared_structure(dataset, of_factors=False)
-    for message in about_values + said:
+        dataset, about_data = intake.prepare(job)
+        profile = dataset.profile
+        check_usable(profile)
+        design = design.subset(profile.design.rows)
+        question = question.subset(profile.design.rows)
+        test = ShuffleTest(dataset, question, design, seed, n_shuffles)
+        if asked is not None:
+            answer = pair_tables.named_pairs(test, intake.names, fdr, asked)
+        elif members is not None:
+            answer = set_table.differing_sets(test, intake.names, members)
+        else:
+            answer = pair_tables.differing_pairs(test, intake.names, fdr)
+
+        network_p_value = test.network_p_value()
+        caveats = trust.caveats_of(test, answer, design, intake.X, fdr)
+        about_data += about_variables(
+            profile, intake.names, dataset.thin_pairs(), intake.normalizes
+        )
+        about_data += about_shared_structure(dataset, of_factors=False)
+        adjustment = intake.adjustment_record(dataset)
+
+    about_data += answer.data_warnings
+    about_fit = [caveat.warning for caveat in caveats]
+    about_fit += answer.fit_warnings + trust.about_shuffles(test, answer, fdr)
+    for message in about_data:
         warn(message)
-    if is_cut_short:
-        warn(CUT_SHORT, FitWarning)
+    for message in about_fit:
+        warn(message, FitWarning)
 
-    p_value = np.minimum((by_chance / n_shuffles + 1 / (n_shuffles + 1)) / profile.n_pairs, 1)
-    q_value = rates.q_values(p_value, profile.n_pairs)
-    if ((by_chance == 0) & (q_value > fdr)).any():
-        warn(
-            Message(
-                f"A difference exceeds all those of {n_shuffles} shuffles, which are too few for ",
-                *(f"a rate of {fdr:g}. Use ", Option("n_shuffles", math.ceil(1 / fdr)), "."),
-            ),
-            FitWarning,
-        )
-    kept = np.flatnonzero((q_value <= fdr) & (z > 0))
-    kept = kept[np.argsort(-z[kept], kind="stable")]
-    (i, j), r = np.divmod(numbers[kept], profile.n_variables), pairs["r"][:, kept]
-    table = {"source": intake.names[i], "target": intake.names[j]}
-    table |= {f"partial_correlation_{label}": own for label, own in zip(labels, r, strict=True)}
-    table |= {"difference": r[0] - r[1], "p_value": p_value[kept], "q_value": q_value[kept]}
-    result = pd.DataFrame(table)
-    result.attrs = {
-        "groups": dict(zip(labels, np.bincount(codes).tolist(), strict=True)),
+    if design.subjects is not None:
+        adjustment["subjects"] = design.n_subjects  # the maps counted one for each of its groups
+    messages = [*intake.reading_warnings, *intake.warnings, *about_data, *about_fit]
+    answer.table.attrs = {
+        **question.record(),
         "fdr": fdr,
-        "n_pairs": profile.n_pairs,
+        "n_pairs": answer.n_pairs,
         "n_shuffles": n_shuffles,
+        "n_untested": answer.n_untested,
+        "n_samples": profile.n_samples,
+        "network_p_value": network_p_value,
+        "scale": math.sqrt(test.widths[0]),
+        "assured": not caveats,
+        "caveats": [caveat.cause for caveat in caveats],
+        "adjustment": adjustment,
+        "warnings": list(dict.fromkeys(map(str, messages))),
+        "reading_warnings": intake.reading_warnings,
     }
-    return result
+    return answer.table
 
 
-def _split(codes: np.ndarray) -> Groups:
-    return [np.flatnonzero(codes == code) for code in (0, 1)]
-
-
-def _used(profile: Profile, groups: Groups) -> np.ndarray:
-    factors = profile.chain.find(HiddenFactors)
-    projection = factors.projection if factors else profile.chain.find(Projection)
-    assert projection is not None  # the groups' means are always removed
-    return np.array([projection.samples_used_in(samples) for samples in groups])
-
-
-def _differences(
-    tests: PairTasks, groups: Groups
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
-    """The pairs that were evaluated, their figures in each group, and their z."""
-    profile = tests.profile
-    used = _used(profile, groups)
-    noise = math.sqrt(sum(1 / max(len(own) - k, 1) for own, k in zip(groups, used, strict=True)))
-    z = rates.screening_z(profile.n_pairs, profile.n_candidates, ALL_PAIRS // 4)
-    numbers, is_cut_short = tests.screen(groups, round(noise, 6) * z)
-    pairs = tests.evaluate(numbers, groups)
-    return numbers, pairs, difference_z(pairs, used), is_cut_short
-
-
-def _two_groups(groups: Any, intake: Intake) -> tuple[np.ndarray, list[str]]:
-    table = per_sample(groups, intake.X, "groups")
-    if table.shape[1] != 1:
-        raise InputError(
-            Message(
-                Option("groups"), f" must be one column, not {listing(table.columns) or 'none'}."
-            )
+def _check_combination(groups: Any, trait: Any, pairs: Any, sets: Any) -> None:
+    if groups is None and trait is None:
+        template = "Say what to compare: give {groups}, or a number for each sample as {trait}."
+    elif groups is not None and trait is not None:
+        template = (
+            "Give {groups} or {trait}, and not both. To hold one of them fixed, name it in "
+            "{covariates}."
         )
-    column = table.iloc[:, 0]
-    codes, found = pd.factorize(column.astype(str) if column.dtype == object else column, sort=True)
-    labels = list(map(str, found))
-    if len(labels) != 2:
-        raise InputError(
-            Message(
-                Option("groups"),
-                f" has {len(labels):,} label(s), {listing(labels)}, and a comparison takes two. "
-                "Keep the samples of two groups, or give several groups one label.",
-            )
-        )
-    _check_sizes(np.bincount(codes), labels, False)
-    return codes, labels
+    elif pairs is not None and sets is not None:
+        template = "Give {pairs} or {sets}, and not both. Each makes a table of its own."
+    else:
+        return
+    options = {name: Option(name) for name in ("groups", "trait", "pairs", "sets", "covariates")}
+    raise InputError(compose(template, **options))
 
 
-def _check_sizes(sizes: np.ndarray, labels: list[str], is_adjusted: bool) -> None:
-    if (smallest := round(sizes.min())) < _FEWEST:
-        raise InputError(
-            f"The group {labels[sizes.argmin()]!r} has {smallest} sample(s)"
-            f"{' left after adjusting' if is_adjusted else ''}, and a partial correlation needs at "
-            f"least {_FEWEST}; finding differences usually takes a hundred or more. Add samples"
-            f"{', or adjust for less' if is_adjusted else ', or merge groups'}."
-        )
+def _n_shuffles(given: Any, fdr: float, searches: bool) -> int:
+    if given is not None:
+        return check.count("n_shuffles", given, 1)
+    enough = round(1 / fdr)
+    if searches:
+        return int(np.clip(enough, _FEWEST_SHUFFLES, _MOST_SCREENED_SHUFFLES))
+    return int(np.clip(enough, _UNSCREENED_SHUFFLES, 10 * _UNSCREENED_SHUFFLES))
+
+
+def _located(pairs: Any, intake: Intake) -> NamedPairs:
+    table = pairs.edges() if isinstance(pairs, Network) else pair_table(pairs)
+    return locate_pairs(table, intake.X)
+
+
+def _for_tests(intake: Intake, asked: NamedPairs | None) -> Intake:
+    """Of a ranked measure only the ranks are needed. Pairs that are asked for need neighbours."""
+    recipe = intake.recipe
+    if recipe.measure.is_ranked:
+        ranks = Spearman(recipe.measure.min_overlap, recipe.measure.rescale)
+        recipe = replace(recipe, measure=ranks)
+    if asked is not None and recipe.targets is not None:
+        ends = np.union1d(asked.i[asked.is_found], asked.j[asked.is_found])
+        recipe = replace(recipe, targets=np.union1d(recipe.targets, ends))
+    return replace(intake, recipe=recipe)

@@ -93,33 +93,54 @@ class SampleDesign:
         return np.repeat(np.arange(self.n_samples), times_drawn[units])
 
     def shuffle(self, labels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """The labels of groups, or values of a trait, dealt anew as the design allows.
+        """Codes of groups, or a trait in floats, dealt anew as the design allows.
 
-        Subjects with one label throughout exchange their labels as wholes. A subject with several
-        has them permuted among its own samples, or shifted around its series if there is a time.
+        Subjects with one code throughout exchange their codes as wholes. A subject with several
+        has them permuted among its own samples. A trait is treated in both ways: the subjects
+        exchange their means, and each permutes its own deviations.
         """
         if self.is_independent:
             return rng.permutation(labels)
-        shuffled = labels.copy()
-        uniform = []
-        for members in self._members_of_series():
-            if (labels[members] == labels[members[0]]).all():
-                uniform.append(members)
-            elif self.time is None:
-                shuffled[members] = rng.permutation(labels[members])
-            else:
-                shuffled[members] = np.roll(labels[members], rng.integers(len(members)))
-        for members, donor in zip(uniform, rng.permutation(len(uniform)), strict=True):
-            shuffled[members] = labels[uniform[donor][0]]
-        return shuffled
-
-    def _members_of_series(self) -> list[np.ndarray]:
-        """The samples of each series in time order, with the series in order of appearance."""
         series = self.series()
-        time = np.arange(self.n_samples) if self.time is None else self.time
-        order = np.lexsort((time, series))
-        members = np.split(order, np.flatnonzero(np.diff(series[order])) + 1)
-        return sorted(members, key=np.min)
+        permuted = labels[self._permutation_within(series, rng)]
+        if labels.dtype.kind == "f":
+            means = np.bincount(series, labels) / np.bincount(series)
+            return permuted + (rng.permutation(means) - means)[series]
+
+        is_uniform = _is_uniform(series, labels)
+        label_of = np.empty(len(is_uniform), labels.dtype)
+        label_of[series] = labels
+        label_of[is_uniform] = rng.permutation(label_of[is_uniform])
+        return np.where(is_uniform[series], label_of[series], permuted)
+
+    def shuffled_together(self, labels: np.ndarray) -> np.ndarray:
+        """A code for the samples that share a label in every shuffle, in order of appearance."""
+        samples = np.arange(self.n_samples)
+        if self.subjects is None:
+            return samples
+        series = self.series()
+        _, first_of_series = np.unique(series, return_index=True)
+        is_whole = _is_uniform(series, labels)[series]
+        return _codes(np.where(is_whole, first_of_series[series], samples))
+
+    def _permutation_within(self, series: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """For each sample, another of its series.
+
+        With a time, a series of m samples is cut at random into about 2 sqrt(m) stretches, which
+        change places. A shift around the series would too often leave it nearly as it was.
+        """
+        n = self.n_samples
+        in_turn = np.lexsort((np.arange(n) if self.time is None else self.time, series))
+        sorted_series = series[in_turn]
+        starts_stretch = np.ones(n, bool)
+        if self.time is not None:
+            starts_stretch = rng.random(n) < 2 / np.sqrt(np.bincount(series)[sorted_series])
+            starts_stretch[np.diff(sorted_series, prepend=-1) > 0] = True
+        place_of_stretch = rng.random(n)[np.cumsum(starts_stretch) - 1]
+
+        permutation = np.empty(n, np.intp)
+        permutation[in_turn] = in_turn[np.lexsort((place_of_stretch, sorted_series))]
+        return permutation
 
     def _units(self) -> np.ndarray:
         """A code from 0 for each sample's subject, or for its stretch of about sqrt(n) times."""
@@ -132,6 +153,12 @@ class SampleDesign:
 
 def _codes(values: np.ndarray) -> np.ndarray:
     return np.unique(values, return_inverse=True)[1]
+
+
+def _is_uniform(series: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """For each series, whether all its samples have one label."""
+    _, first = np.unique(series, return_index=True)
+    return np.bincount(series, labels != labels[first][series]) == 0
 
 
 def _copy_numbers(rows: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ from dask_npn._runtime.checkpoints.records import Record
 from dask_npn._stages.adjusting.deriving import derive
 from dask_npn._stages.dataset import Dataset
 
-Groups = Sequence[np.ndarray]  # the samples of each; one group of all, or two to be compared
+Groups = Sequence[np.ndarray]  # the samples of each
 
 ALL_PAIRS = 20_000  # up to here, every pair is evaluated and none is screened out
 MOST_PARTNERS = 256
@@ -67,17 +67,13 @@ class PairTasks:
         return np.setdiff1d(pair_numbers(i, j, profile.n_variables), self.linked)
 
     def screen(self, groups: Groups, threshold: float, most: int = MOST_PARTNERS) -> Screened:
-        """The neighbours, and the pairs whose residuals have a correlation above `threshold`.
-
-        For two groups it is the difference between their correlations that must exceed it.
-        """
+        """The neighbours, and the pairs whose residuals have a correlation above `threshold`."""
         dataset = self.dataset
         profile = self.profile
         if profile.n_pairs <= ALL_PAIRS:
             return Screened(self.every_pair(), is_cut_short=False)
-        # Gaps count as 0, which weakens the products. So do several groups in one row of norm 1.
-        threshold *= profile.observed_share / len(groups)
-        signs = np.repeat([1, -1][: len(groups)], list(map(len, groups)))
+        # Gaps count as 0, which weakens the products.
+        threshold *= profile.observed_share
         partners = profile.predictors if profile.is_restricted else None
         limit = () if most == MOST_PARTNERS else (most,)
         records = dataset.records("tests", "screen", self._key, threshold, *groups, *limit)
@@ -86,10 +82,10 @@ class PairTasks:
 
             def shared() -> tuple[object, ...]:
                 table = derive(dataset, "Regressing", _residuals, self._neighbours, groups)
-                return cleanup.enter_context(table).screens(), partners, threshold, most, signs
+                return cleanup.enter_context(table).screens(), partners, threshold, most, None
 
             batches = dataset.batches(profile.targets)
-            parts = list(dataset.job.map("Screening", records, _screen, shared, batches))
+            parts = list(dataset.job.map("Screening", records, screen_batch, shared, batches))
         i = np.concatenate([part["i"] for part in parts])
         j = np.concatenate([part["j"] for part in parts])
         numbers = np.union1d(pair_numbers(i, j, profile.n_variables), self.linked)
@@ -110,15 +106,16 @@ class PairTasks:
         return np.hstack([none, *(part["pairs"].astype(ESTIMATES) for part in parts)])
 
 
-def _screen(
+def screen_batch(
     screens: Screens,
     partners: np.ndarray | None,
     threshold: float,
     most: int,
-    signs: np.ndarray,
+    weights: np.ndarray | None,
     variables: np.ndarray,
 ) -> Record:
-    i, j = strong_pairs(screens, variables, partners, threshold, most, signs)
+    """`strong_pairs` as a record. The `weights` of the samples have a mean square of 1."""
+    i, j = strong_pairs(screens, variables, partners, threshold, most, weights)
     return {"i": i, "j": j}
 
 
@@ -126,7 +123,7 @@ def _evaluate(
     scores: Scores, neighbours: sparse.csr_array, groups: Groups, numbers: np.ndarray
 ) -> Record:
     estimates = []
-    for part in _in_parts(scores, neighbours, pair_ends(numbers, scores.n_variables)):
+    for part in in_parts(scores, neighbours, pair_ends(numbers, scores.n_variables)):
         i, j = part.ends
         in_groups = (part.rows[:, samples] for samples in groups)
         estimates.append([partial_correlations(rows, part.neighbours, i, j) for rows in in_groups])
@@ -138,7 +135,7 @@ def _residuals(
 ) -> np.ndarray:
     """Variables x samples, with the groups side by side."""
     blocks = []
-    for part in _in_parts(scores, neighbours, [np.arange(span.start, span.stop)]):
+    for part in in_parts(scores, neighbours, [np.arange(span.start, span.stop)]):
         (variables,) = part.ends
         in_groups = (part.rows[:, samples] for samples in groups)
         blocks.append([residuals(rows, part.neighbours, variables) for rows in in_groups])
@@ -147,7 +144,7 @@ def _residuals(
     return table
 
 
-class _Part(NamedTuple):
+class Part(NamedTuple):
     """Some variables and their neighbours, numbered from 0."""
 
     rows: np.ndarray  # their normal scores
@@ -155,9 +152,9 @@ class _Part(NamedTuple):
     ends: np.ndarray
 
 
-def _in_parts(
+def in_parts(
     scores: Scores, neighbours: sparse.csr_array, ends: Sequence[np.ndarray]
-) -> Iterator[_Part]:
+) -> Iterator[Part]:
     """Runs of the `ends`, which are arrays of one length, each small enough to be held at once."""
     most_rows = max(1, scores.block_size // (8 * scores.n_samples))
     degree = np.diff(neighbours.indptr)
@@ -175,7 +172,7 @@ def _in_parts(
         link_rows = np.searchsorted(variables, distinct[links.row])
         link_columns = np.searchsorted(variables, links.col)
         shape = len(variables), len(variables)
-        yield _Part(
+        yield Part(
             rows=scores.measure.linear(scores.rows.take(variables)),
             neighbours=sparse.csr_array((links.data, (link_rows, link_columns)), shape),
             ends=np.searchsorted(variables, run),

@@ -1,0 +1,1 @@
+"""The parts of `compare`: what is compared, the test against shuffles, and its three tables."""

@@ -1,0 +1,115 @@
+"""Whether the rate of a comparison can be trusted, and whether its shuffles were enough."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from dask_npn._analyses.comparing.pair_tables import Answer
+from dask_npn._analyses.comparing.shuffle_test import Evaluated, ShuffleTest
+from dask_npn._analyses.testing import dependent_samples
+from dask_npn._analyses.testing.caveat import Caveat
+from dask_npn._inference.dependence import Relation
+from dask_npn._inference.discoveries import TestedPairs
+from dask_npn._inference.pairs import ESTIMATES
+from dask_npn._messages import Option, compose
+from dask_npn._samples.design import SampleDesign
+from dask_npn._stages.dataset import Dataset
+from dask_npn._stages.testing import sample_checks
+
+_WIDEST_ASSURED = 1.1  # of chi squared, which is 1.05 of z
+
+
+def caveats_of(
+    test: ShuffleTest, answer: Answer, design: SampleDesign, X: xr.DataArray, fdr: float
+) -> list[Caveat]:
+    """`design` has the subjects as the user gave them."""
+    dataset = test.dataset
+    if design.subjects is not None:
+        profile = replace(dataset.profile, design=design)
+        dataset = Dataset(dataset.job, profile, dataset.blocks, dataset.recipe, dataset.plain)
+
+    passing = None if answer.passing is None else _as_tested(answer.passing, answer.n_pairs)
+    caveats = dependent_samples.about_dependent_samples(dataset, X, passing, fdr)
+    if caveats == [dependent_samples._ROWS_ARE_ALIKE] and _subjects_explain_rows(test, dataset):
+        caveats = []
+    if test.widths[0] > max(_WIDEST_ASSURED, test.widths[1:].max()):
+        caveats.append(_about_width(test))
+    return caveats
+
+
+def about_shuffles(test: ShuffleTest, answer: Answer, fdr: float) -> list[str]:
+    """Warn where the smallest q-value that can be had, and not the evidence, decides the result."""
+    share_of_repeats = test.share_of_repeats()
+    if share_of_repeats > fdr:
+        message = compose(
+            "The {subjects} allow few distinct shuffles, which are too few for a rate of {fdr:g}: "
+            "{share:.0%} of them repeat the real labels, and no q-value can be much below that. "
+            "Only more subjects help.",
+            subjects=Option("subjects"),
+            fdr=fdr,
+            share=share_of_repeats,
+        )
+        return [message]
+
+    significance = answer.significance
+    if not (significance.is_unmatched & (significance.q_value > fdr)).any():
+        return []
+    message = compose(
+        "A difference exceeds all those of {count} shuffles, which are too few for a rate of "
+        "{fdr:g}. Use {more}.",
+        count=test.n_shuffles,
+        fdr=fdr,
+        more=Option("n_shuffles", math.ceil(1 / fdr)),
+    )
+    return [message]
+
+
+def _as_tested(passing: Evaluated, n_tests: int) -> TestedPairs:
+    """With the p-values of the chi squared law, which is all that the checks of samples need."""
+    differences = passing.differences
+    p_value = special.chdtrc(differences.freedom, differences.chi_squared)
+    return TestedPairs(
+        numbers=passing.numbers,
+        estimates=np.zeros(len(p_value), ESTIMATES),
+        z=-special.ndtri(p_value / 2),
+        p_value=p_value,
+        q_value=p_value,
+        room=np.full(len(p_value), 1 / max(n_tests, 1)),
+    )
+
+
+def _subjects_explain_rows(test: ShuffleTest, dataset: Dataset) -> bool:
+    """Whether neighbouring rows are alike only within subjects, in ways that shuffles keep.
+
+    They keep everything where subjects move as wholes, or have one sample with each label.
+    """
+    subjects = dataset.profile.design.subjects
+    if subjects is None:
+        return False
+    units = test.contrast.units[np.argsort(test.contrast.order)]
+    cells = np.unique(np.column_stack([subjects, test.question.labelling]), axis=0)
+    if len(cells) < len(np.unique(units)):
+        return False
+
+    previous = np.arange(len(subjects)) - 1
+    previous[subjects == subjects[previous]] = -1
+    (likeness,) = sample_checks.mean_likeness(dataset, [Relation.successive(previous)])
+    return likeness == 0
+
+
+def _about_width(test: ShuffleTest) -> Caveat:
+    explanation = compose(
+        "random pairs vary {width:.2f} times as much with the real labels as with shuffled ones. "
+        "So most links differ, or a factor that many variables share is stronger in some samples, "
+        "or samples depend on each other. The tests allow for that width, but some more "
+        "differences may be indirect or false. Name what is known in {covariates} or {subjects}, "
+        "or try {whiten}.",
+        width=math.sqrt(test.widths[0]),
+        covariates=Option("covariates"),
+        subjects=Option("subjects"),
+        whiten=Option("whiten", True),
+    )
+    return Caveat("even random pairs differ", explanation)
