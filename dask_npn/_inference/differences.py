@@ -22,6 +22,8 @@ from dask_npn._inference.influence import Influence, Strata
 Array = np.ndarray
 
 _LEAST_FREEDOM = 5  # that a pair must have left in a group
+_LARGEST_R = 1 - 1e-6
+_RESOLUTION = 4  # over n
 
 
 class _UnitSums(NamedTuple):
@@ -101,11 +103,15 @@ class Contrast(ABC):
             is_used = ~np.isnan(psi)
             psi = np.where(is_used, psi, np.float32(0))
             count = is_used.astype(np.float32)
-        if self.units[-1] < n - 1:
-            membership = sparse.csr_array((np.ones(n, np.float32), (np.arange(n), self.units)))
-            psi = psi @ membership
-            count = count @ membership
-        return _UnitSums(psi, psi**2, count)
+        psi = self._by_unit(psi)
+        return _UnitSums(psi, psi**2, self._by_unit(count))
+
+    def _by_unit(self, values: Array) -> Array:
+        """The sums of the columns, which are samples, in each unit."""
+        n = len(self.units)
+        if self.units[-1] == n - 1:
+            return values
+        return values @ sparse.csr_array((np.ones(n, np.float32), (np.arange(n), self.units)))
 
     def _of_units(self, labellings: Array) -> Array:
         """Units x labellings."""
@@ -114,40 +120,50 @@ class Contrast(ABC):
 
 
 class BetweenGroups(Contrast):
-    """Q = sum_g w_g (m_g - m)^2, with K - 1 degrees of freedom (Cochran 1954).
+    """Q = sum_g w_g (y_g - y)^2, with K - 1 degrees of freedom (Cochran 1954).
 
-    m_g is the mean of psi over the n_g samples of group g, w_g is one over the variance of m_g,
-    and m is the mean of the m_g with those weights. The labels are codes from 0.
+    Group g has n_g samples and the correlation r_g = r + sum(psi) / sum((a^2 + b^2) / 2). Its
+    y_g = atanh(r_g) has the weight w_g = (n_g - k) / kappa_g, and y is the mean with those weights.
+
+    kappa_g is the variance of psi in the group, over its value (r_g - r)^2 + (1 - r r_g)^2 for
+    normal residuals. In a real group k is 3 plus all that was fitted, as in Fisher's test. In a
+    shuffled one nothing was, and k is 1. The labels are codes from 0.
     """
 
     fewest_groups = 2
 
     def chi_squared(self, influence: Influence, labellings: Array, first_is_real: bool) -> Array:
         sums = self._unit_sums(influence)
+        mean_squares = self._by_unit(influence.mean_squares)
         labels = self._of_units(labellings)
-        normal_variance = _normal_variance(influence)
-        inflation = _inflation(influence.n_complete, influence.rank + self.samples_used)
+        r = influence.pooled.astype(np.float32)[:, None]
+        least_kappa = _for_rounding(influence)
 
-        shape = len(sums.psi), len(labellings)
+        shape = len(r), len(labellings)
         total_weight = np.zeros(shape)
-        weighted_means = np.zeros(shape)
+        weighted_sum = np.zeros(shape)
         weighted_squares = np.zeros(shape)
         for group in range(len(self.bounds) - 1):
             is_member = (labels == group).astype(np.float32)
-            n_units = np.maximum(is_member.sum(axis=0), 1)
             count = sums.count @ is_member
             total = sums.psi @ is_member
-            sandwich = sums.squares @ is_member - total**2 / n_units
-            variance_of_total = np.maximum(sandwich, np.maximum(count, 1) * normal_variance)
-            if first_is_real:
-                variance_of_total[:, 0] *= inflation[:, group]
+            scale = np.maximum(mean_squares @ is_member, 1e-6)
+            r_g = np.clip(r + total / scale, -_LARGEST_R, _LARGEST_R)
 
+            squares = sums.squares @ is_member - total**2 / is_member.sum(axis=0)
+            if_normal = (r_g - r) ** 2 + (1 - r * r_g) ** 2
+            kappa = np.maximum(squares * count / scale**2 / if_normal, least_kappa)
+
+            n_free = np.broadcast_to(count - 1, shape).copy()
+            if first_is_real:
+                n_free[:, 0] -= influence.rank[:, group] + self.samples_used[group] + 2
             takes_part = influence.n_complete[:, [group]] > 0
-            precision = takes_part / variance_of_total
-            total_weight += precision * count**2
-            weighted_means += precision * count * total
-            weighted_squares += precision * total**2
-        return np.maximum(weighted_squares - weighted_means**2 / np.maximum(total_weight, 1e-30), 0)
+            weight = np.where(takes_part & (n_free > 0), n_free / kappa, 0)
+            y = np.arctanh(r_g).astype(np.float64)
+            total_weight += weight
+            weighted_sum += weight * y
+            weighted_squares += weight * y**2
+        return np.maximum(weighted_squares - weighted_sum**2 / np.maximum(total_weight, 1e-30), 0)
 
     def screening_weights(self, labelling: Array) -> Array:
         """Helmert's contrasts, which set each group against all those before it."""
@@ -182,9 +198,10 @@ class AlongTrait(Contrast):
             - total**2 / len(labels)
         )
         spread = np.maximum(sums.count @ labels**2 - count * mean**2, 1e-3)
-        variance_of_total = np.maximum(sandwich, spread * _normal_variance(influence))
+        if_normal = spread * (1 - np.minimum(influence.pooled**2, _LARGEST_R))[:, None] ** 2
+        variance_of_total = np.maximum(sandwich, if_normal * _for_rounding(influence))
         if first_is_real:
-            variance_of_total[:, :1] *= _inflation(influence.n_complete, self.samples_used)
+            variance_of_total[:, :1] *= count / np.maximum(count - self.samples_used - 1, 1)
         return total**2 / variance_of_total
 
     def screening_weights(self, labelling: Array) -> Array:
@@ -197,21 +214,17 @@ class AlongTrait(Contrast):
         return np.nan_to_num(influence.psi) @ labelling / np.maximum(spread, 1e-3)
 
 
-def _normal_variance(influence: Influence) -> Array:
-    """(1 - r^2)^2, shape (m, 1).
+def _for_rounding(influence: Influence) -> Array:
+    """The least factor on the variance for normal residuals, shape (m, 1). It is 1 but for twins.
 
     Ranks resolve a variable to about 1/n of its variance, so 1 - r^2 is taken for no less than a
     few times that in the smallest group. Near twins would otherwise differ by their rounding.
     """
     n_complete = influence.n_complete
     smallest = np.where(n_complete > 0, n_complete, np.inf).min(axis=1)
-    unexplained = np.maximum(1 - influence.pooled**2, np.maximum(4 / smallest, 1e-6))
-    return (unexplained**2).astype(np.float32)[:, None]
-
-
-def _inflation(n_complete: Array, n_fitted: Array) -> Array:
-    """n / (n - k - 1): a correlation of residuals varies as one of that many fewer samples."""
-    return np.maximum(n_complete / np.maximum(n_complete - n_fitted - 1, 1), 1)
+    unexplained = 1 - np.minimum(influence.pooled**2, _LARGEST_R)
+    factor = np.maximum(_RESOLUTION / smallest / unexplained, 1) ** 2
+    return factor.astype(np.float32)[:, None]
 
 
 def _of_mean_square_one(rows: Array) -> Array:

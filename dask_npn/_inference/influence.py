@@ -26,6 +26,7 @@ class Influence(NamedTuple):
     """Of m pairs, on n samples in K groups."""
 
     psi: Array  # (m, n) float32, with NaN for a sample that the pair does not use
+    mean_squares: Array  # (m, n) float32: (a^2 + b^2) / 2, with 0 for such a sample
     pooled: Array  # (m,): r
     r: Array  # (m, K): each group's partial correlation, or NaN if the group takes no part
     n_complete: Array  # (m, K): the samples that the pair and its neighbours all have
@@ -52,6 +53,7 @@ def influence(
     largest_set = int(np.max(degree[i] + degree[j], initial=0)) + 2
     out = Influence(
         psi=np.empty((len(i), rows.shape[1]), np.float32),
+        mean_squares=np.zeros((len(i), rows.shape[1]), np.float32),
         pooled=np.zeros(len(i)),
         r=np.full(takes_part.shape, np.nan),
         n_complete=np.zeros(takes_part.shape, np.int64),
@@ -79,10 +81,10 @@ def _fill(
     members = np.empty(largest_set, np.int64)
     last_pair_of = np.full(len(rows), -1)
     vectors = np.empty((largest_set + 1, np.diff(bounds).max()), np.float32)
-    mean_squares = np.zeros(rows.shape[1], np.float32)  # (a^2 + b^2) / 2
 
     for pair in range(len(i)):
         size = _gather_set(start, lists, i[pair], j[pair], pair, last_pair_of, members)
+        mean_squares = out.mean_squares[pair]
         products = out.psi[pair]
         products[:] = np.nan
         sum_of_products = 0.0

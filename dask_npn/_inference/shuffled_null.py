@@ -18,7 +18,8 @@ _STEP = 0.004
 N_STEPS = 10_000
 
 _CLIPPED_AT = 4.0  # chi squared for each degree of freedom, so that real differences count little
-_IMAGINED_PAIRS = 200  # of the usual width, so that a handful of pairs cannot move it far
+_ENOUGH_PAIRS = 3000  # the width of fewer is mostly noise, and counts only in part
+_NARROWEST = 0.1  # width, as of a shuffle that leaves a group without the values that are needed
 _SHARE_FOR_STRONGEST = 0.1  # of the level of the test of the whole network
 
 
@@ -68,9 +69,10 @@ def widths(clipped_sums: Array, n_pairs: int) -> Array:
     usual = clipped_sums[1:].mean()
     if not usual > 0:
         return np.ones(len(clipped_sums))
-    ratios = (n_pairs * clipped_sums / usual + _IMAGINED_PAIRS) / (n_pairs + _IMAGINED_PAIRS)
+    trust = min(n_pairs / _ENOUGH_PAIRS, 1)
+    ratios = 1 + trust * (clipped_sums / usual - 1)
     ratios[0] = max(ratios[0], 1)
-    return ratios
+    return np.maximum(ratios, _NARROWEST)
 
 
 def z_of_sums(sums: Array) -> Array:

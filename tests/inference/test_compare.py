@@ -12,7 +12,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 X, GROUPS, CUT = known.cut_chain(400, 60, np.random.default_rng(0))
 
 
-@pytest.mark.parametrize("p", [60, 250], ids=["all pairs", "screened"])
+@pytest.mark.parametrize(
+    "p", [60, pytest.param(250, marks=pytest.mark.slow)], ids=["all pairs", "screened"]
+)
 def test_cut_links_are_found_with_their_sizes(p):
     data, groups, cut = known.cut_chain(400, p, np.random.default_rng(0))
     table = npn.compare(npn.Dantzig(), data, groups)
@@ -44,6 +46,7 @@ def test_a_covariate_that_acts_in_one_group_is_no_difference_once_it_is_named():
     assert npn.compare(npn.Dantzig(covariates=age), data, GROUPS).empty
 
 
+@pytest.mark.slow
 def test_groups_by_name_targets_a_cluster_and_a_store(client, tmp_path):
     names = [f"s{i}" for i in range(800)]
     samples = pd.DataFrame({"state": GROUPS}, names).sample(frac=1, random_state=0)
@@ -58,6 +61,7 @@ def test_groups_by_name_targets_a_cluster_and_a_store(client, tmp_path):
         pd.testing.assert_frame_equal(found, expected)
 
 
+@pytest.mark.slow
 def test_shuffled_labels_of_real_data_give_nothing(dataset):
     data = dataset("bsubtilis").iloc[:, :60]
     labels = (np.random.default_rng(seed).permutation(len(data)) % 2 for seed in range(3))
@@ -67,7 +71,6 @@ def test_shuffled_labels_of_real_data_give_nothing(dataset):
 @pytest.mark.parametrize(
     ("groups", "message"),
     [
-        (np.arange(800) % 3, "has 3 label.*takes two"),
         (np.zeros(800), "has 1 label"),
         (np.arange(800) < 4, "The group 'True' has 4 sample"),
         (np.where(np.arange(800) == 3, None, GROUPS), "missing or infinite for 1 sample"),

@@ -93,6 +93,7 @@ class ShuffleTest:
         neighbours = find_neighbours(dataset)
         i, j = neighbours.nonzero()
         self.linked = pair_numbers(i, j, self.profile.n_variables)
+        neighbours = self.survey.measured_neighbours(neighbours)
         self._tasks = DifferenceTasks(dataset, self.contrast, neighbours, self.survey.varies)
 
         self.widths = np.ones(1 + max(n_shuffles, _FEWEST_DRAWN))

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from dask_npn._correlation.ranks.ranking import rank
 from dask_npn._correlation.scores import Scores
@@ -22,16 +23,28 @@ class GroupSurvey(NamedTuple):
     ----------
     varies : (p, K) bool
         Whether the variable has enough distinct values in the group. If not, it is *silent* there.
+    is_measured : (p, K) bool
+        Whether at least half of the group's samples have the variable.
     sample_keys : (n,) int
     variable_order : (p,) int
     """
 
     varies: np.ndarray
+    is_measured: np.ndarray
     sample_keys: np.ndarray
     variable_order: np.ndarray
 
     def in_variable_order(self, variables: np.ndarray) -> np.ndarray:
         return self.variable_order[np.isin(self.variable_order, variables)]
+
+    def measured_neighbours(self, neighbours: sparse.csr_array) -> sparse.csr_array:
+        """Without those that a group lacks while it has the variable itself.
+
+        A pair uses only the samples that have all its neighbours, so it would lose that group.
+        """
+        i, j = neighbours.nonzero()
+        is_kept = ~np.any(self.is_measured[i] & ~self.is_measured[j], axis=1)
+        return sparse.csr_array((is_kept[is_kept], (i[is_kept], j[is_kept])), neighbours.shape)
 
 
 def survey_groups(dataset: Dataset, groups: Sequence[np.ndarray]) -> GroupSurvey:
@@ -46,6 +59,7 @@ def survey_groups(dataset: Dataset, groups: Sequence[np.ndarray]) -> GroupSurvey
     varies = np.concatenate([part["varies"] for part in parts])
     return GroupSurvey(
         varies=varies & dataset.profile.variables.usable[:, None],
+        is_measured=np.concatenate([part["is_measured"] for part in parts]),
         sample_keys=sample_keys,
         variable_order=np.argsort(variable_keys, kind="stable"),
     )
@@ -73,10 +87,17 @@ def _of_variables(
     salts = np.array(sample_keys)  # one from the network may be read-only
     keys = []
     varies = []
+    shares_missing = []
     for ranks in _ranks_within(scores, groups, span):
         keys.append(order_keys.variable_keys(ranks, salts))
         varies.append(np.column_stack([_varies(ranks[:, samples]) for samples in groups]))
-    return {"keys": np.concatenate(keys), "varies": np.concatenate(varies)}
+        is_missing = np.isnan(ranks)
+        shares_missing.append(np.column_stack([is_missing[:, s].mean(axis=1) for s in groups]))
+    return {
+        "keys": np.concatenate(keys),
+        "varies": np.concatenate(varies),
+        "is_measured": np.concatenate(shares_missing) <= 0.5,
+    }
 
 
 def _varies(ranks: np.ndarray) -> np.ndarray:
