@@ -150,7 +150,8 @@ class BetweenGroups(Contrast):
             scale = np.maximum(mean_squares @ is_member, 1e-6)
             r_g = np.clip(r + total / scale, -_LARGEST_R, _LARGEST_R)
 
-            squares = sums.squares @ is_member - total**2 / is_member.sum(axis=0)
+            n_units = np.clip(count, 1, is_member.sum(axis=0))
+            squares = sums.squares @ is_member - total**2 / n_units
             if_normal = (r_g - r) ** 2 + (1 - r * r_g) ** 2
             kappa = np.maximum(squares * count / scale**2 / if_normal, least_kappa)
 

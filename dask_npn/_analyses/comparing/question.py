@@ -18,8 +18,7 @@ from dask_npn._messages import Option, compose, listing
 from dask_npn._samples.adjustment import Adjustment
 from dask_npn._samples.bases import spline
 from dask_npn._samples.design import SampleDesign
-from dask_npn._samples.maps.factors import HiddenFactors
-from dask_npn._samples.maps.projection import Projection
+from dask_npn._samples.maps.projection import whole_projection
 from dask_npn._stages.profile import Profile
 from dask_npn._stages.testing.difference_tasks import Differences
 
@@ -64,9 +63,7 @@ class Question(ABC):
 
     def samples_used(self, profile: Profile) -> np.ndarray:
         """The degrees of freedom that adjusting took from each stratum."""
-        factors = profile.chain.find(HiddenFactors)
-        projection = factors.projection if factors else profile.chain.find(Projection)
-        assert projection is not None  # `applied_to` always asks for one
+        projection = whole_projection(profile.chain.maps)
         return np.array([projection.samples_used_in(samples) for samples in self.strata])
 
 

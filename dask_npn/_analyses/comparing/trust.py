@@ -9,15 +9,13 @@ from scipy import special
 
 from dask_npn._analyses.comparing.pair_tables import Answer
 from dask_npn._analyses.comparing.shuffle_test import Evaluated, ShuffleTest
-from dask_npn._analyses.testing import dependent_samples
 from dask_npn._analyses.testing.caveat import Caveat
-from dask_npn._inference.dependence import Relation
+from dask_npn._analyses.testing.dependent_samples import about_dependent_samples
 from dask_npn._inference.discoveries import TestedPairs
 from dask_npn._inference.pairs import ESTIMATES
 from dask_npn._messages import Option, compose
 from dask_npn._samples.design import SampleDesign
 from dask_npn._stages.dataset import Dataset
-from dask_npn._stages.testing import sample_checks
 
 _WIDEST_ASSURED = 1.1  # of chi squared, which is 1.05 of z
 
@@ -32,9 +30,7 @@ def caveats_of(
         dataset = Dataset(dataset.job, profile, dataset.blocks, dataset.recipe, dataset.plain)
 
     passing = None if answer.passing is None else _as_tested(answer.passing, answer.n_pairs)
-    caveats = dependent_samples.about_dependent_samples(dataset, X, passing, fdr)
-    if caveats == [dependent_samples._ROWS_ARE_ALIKE] and _subjects_explain_rows(test, dataset):
-        caveats = []
+    caveats = about_dependent_samples(dataset, X, passing, fdr)
     if test.widths[0] > max(_WIDEST_ASSURED, test.widths[1:].max()):
         caveats.append(_about_width(test))
     return caveats
@@ -79,25 +75,6 @@ def _as_tested(passing: Evaluated, n_tests: int) -> TestedPairs:
         q_value=p_value,
         room=np.full(len(p_value), 1 / max(n_tests, 1)),
     )
-
-
-def _subjects_explain_rows(test: ShuffleTest, dataset: Dataset) -> bool:
-    """Whether neighbouring rows are alike only within subjects, in ways that shuffles keep.
-
-    They keep everything where subjects move as wholes, or have one sample with each label.
-    """
-    subjects = dataset.profile.design.subjects
-    if subjects is None:
-        return False
-    units = test.contrast.units[np.argsort(test.contrast.order)]
-    cells = np.unique(np.column_stack([subjects, test.question.labelling]), axis=0)
-    if len(cells) < len(np.unique(units)):
-        return False
-
-    previous = np.arange(len(subjects)) - 1
-    previous[subjects == subjects[previous]] = -1
-    (likeness,) = sample_checks.mean_likeness(dataset, [Relation.successive(previous)])
-    return likeness == 0
 
 
 def _about_width(test: ShuffleTest) -> Caveat:
