@@ -26,7 +26,7 @@ TABLES = {
 }
 MULTIPLIERS = np.geomspace(0.5, 8, 57)
 SHRINKAGES = np.linspace(0.05, 0.95, 19)
-ALPHAS = [0.45, 0.3, 0.2, 0.13]
+ALPHAS = [0.3, 0.2, 0.13]
 HALF_LOG_2_PI = np.log(2 * np.pi) / 2
 
 
@@ -220,6 +220,6 @@ def cost(args):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    options = arguments(__doc__, [held_out, cost], splits=5, lasso_folds=5, variables=100_000)
+    options = arguments(__doc__, [held_out, cost], splits=5, lasso_folds=2, variables=100_000)
     for part in options.parts:
         part(options)

@@ -16,7 +16,8 @@ from dask_npn._distribution.regressions import regress
 from dask_npn._samples.spectrum import Spectrum
 
 _FACTOR_COUNTS = np.array([0, 1, 3, 8, 20, 50, 128])
-_PRIOR_SAMPLES = np.array([10.0, 40.0, 160.0])
+_MOST_OF_RANK = 0.9  # the other components tell the level of the noise
+_PRIOR_SAMPLES = np.array([20.0, 60.0, 180.0])
 _MULTIPLIERS = np.geomspace(0.5, 8, 57)
 _FILLING_ROUNDS = 8
 
@@ -25,7 +26,7 @@ class Smoothing(NamedTuple):
     """How far the distribution stays from the training samples."""
 
     n_factors: int = 0
-    prior_samples: float = 40.0  # the ridge, times the number of samples
+    prior_samples: float = 60.0  # the ridge, times the number of samples
     multiplier: float = 1.0  # of the variances, beyond `Factors.inflation`
 
 
@@ -40,7 +41,7 @@ class Panel(NamedTuple):
 
 def factor_counts(rank: int) -> np.ndarray:
     """Those that are tried for training scores of this rank."""
-    return np.unique(np.minimum(_FACTOR_COUNTS, rank // 2))
+    return np.unique(np.minimum(_FACTOR_COUNTS, int(_MOST_OF_RANK * rank)))
 
 
 def best_smoothing(likelihoods: np.ndarray, counts: np.ndarray) -> Smoothing:

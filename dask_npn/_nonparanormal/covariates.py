@@ -1,7 +1,7 @@
 """The covariates of new samples, encoded as those of the training samples were."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,15 @@ import xarray as xr
 
 from dask_npn._distribution.effects import Basis
 from dask_npn._errors import InputError
-from dask_npn._intake.covariate_terms import Covariates
+from dask_npn._intake import Intake
+from dask_npn._intake.covariate_terms import Covariates, Quantity
 from dask_npn._intake.covariates import per_sample
+from dask_npn._intake.encoded_covariates import EncodedCovariates
 from dask_npn._io.annotations.coordinates import annotation_names
 from dask_npn._messages import Option, compose, listing
+from dask_npn._samples.bases import spline_knots
+from dask_npn._samples.chain import Chain
+from dask_npn._samples.maps.curves import Curves
 
 _OPTION = "covariates"
 
@@ -37,12 +42,14 @@ class Encoding:
     training_design: np.ndarray
 
     @classmethod
-    def learn(cls, given: Any, X: xr.DataArray) -> "Encoding":
-        """`given` is the model's parameter, or None."""
-        table = pd.DataFrame(index=range(X.shape[0]))
-        if given is not None:
-            table = per_sample(given, X, _OPTION)
-        covariates = Covariates.learn(table, is_ranked=True)
+    def learn(cls, intake: Intake, chain: Chain) -> "Encoding":
+        """A slope becomes a spline where the fit's `chain` found that it needs a curve."""
+        encoded = None if intake.request is None else intake.request.covariates
+        covariates = Covariates()
+        table = pd.DataFrame(index=range(intake.n_samples))
+        if encoded is not None:
+            covariates = _with_curves(encoded, chain)
+            table = encoded.table
         columns = covariates.columns(table)
         basis = Basis.learn(columns)
         return cls(covariates, basis, basis.of(columns))
@@ -72,6 +79,18 @@ class Encoding:
                 )
             )
         return self.basis.of(self.covariates.columns(table[names]))
+
+
+def _with_curves(encoded: EncodedCovariates, chain: Chain) -> Covariates:
+    terms = list(encoded.covariates.terms)
+    curves = chain.find(Curves)
+    for column in curves.n_added if curves else ():
+        position = encoded.slopes[column]
+        term = terms[position]
+        assert isinstance(term, Quantity)
+        knots = spline_knots(term.values(encoded.table.iloc[:, position]))
+        terms[position] = replace(term, knots=tuple(knots.tolist()))
+    return Covariates(tuple(terms))
 
 
 def _found_again(of_model: Any, names: list[str], X: xr.DataArray) -> Any:

@@ -16,6 +16,8 @@ from dask_npn._stages.dataset import Dataset
 from dask_npn._stages.distribution.fitting import fit_gaussian
 from dask_npn._stages.distribution.marginals import knot_bytes, read_marginals
 
+_BYTES_PER_DESIGN_CELL = 32  # four copies in float64, while its basis is found
+
 
 class Fit(NamedTuple):
     distribution: Distribution
@@ -29,8 +31,7 @@ def fit_distribution(model: Estimator, X: Any) -> Fit:
     with model._started(X) as (dataset, tuner, builder):
         intake = builder.intake
         _check_memory(intake, dataset)
-        has_covariates = intake.request is not None and bool(intake.request.covariates)
-        encoding = Encoding.learn(model.covariates if has_covariates else None, intake.X)
+        encoding = Encoding.learn(intake, dataset.profile.chain)
 
         choice = tuner.choose(dataset)
         columns = solving.solve(dataset, tuner.method, choice.alphas)
@@ -71,9 +72,12 @@ def _check(model: Estimator) -> None:
 
 
 def _check_memory(intake: Intake, dataset: Dataset) -> None:
-    """The marginals stay in this process, which the plan of the fit does not know."""
+    """The marginals and the design matrix stay in this process, which the plan does not know."""
     job = dataset.job
     needed = knot_bytes(intake.X.data)
+    if intake.request is not None and intake.request.covariates is not None:
+        n_columns = sum(term.n_columns for term in intake.request.covariates.covariates.terms)
+        needed += _BYTES_PER_DESIGN_CELL * intake.n_samples * n_columns
     available = granted_memory()
     if job.executor.is_local:
         needed += dataset.resident_bytes
@@ -81,9 +85,9 @@ def _check_memory(intake: Intake, dataset: Dataset) -> None:
     if needed > available:
         raise ResourceError(
             compose(
-                "Nonparanormal keeps each variable's training values, so this process needs at "
+                "Nonparanormal keeps the training values and covariates, so this process needs at "
                 "least {needed:,.0f} MB, and it has {available:,.0f} MB. Give it more {memory}, "
-                "store the values as float32, or fit fewer variables.",
+                "store the values as float32, or fit fewer variables or categories.",
                 needed=needed / 1e6,
                 available=available / 1e6,
                 memory=Option("memory"),

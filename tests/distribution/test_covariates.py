@@ -93,3 +93,19 @@ def test_imputing_keeps_the_annotations(fitted):
     filled = fitted.impute(npn.read(gapped, sample_table=SAMPLES))
     assert filled["batch"].values.tolist() == SAMPLES["batch"][200:].tolist()
     np.testing.assert_allclose(filled, fitted.impute(gapped))
+
+
+@pytest.mark.filterwarnings("ignore::dask_npn.DataWarning")
+def test_a_covariate_that_the_fit_takes_as_a_curve_is_one_for_new_samples():
+    age = np.random.default_rng(0).uniform(-1, 1, 300)
+    bent = CHAIN + 4 * age[:, None] ** 2
+    scores = fit(age[:200], bent[:200]).transform(bent[200:], covariates=age[200:])
+    assert np.corrcoef(bent[200:].mean(axis=1), age[200:] ** 2)[0, 1] > 0.8
+    assert abs(np.corrcoef(scores.mean(axis=1), age[200:] ** 2)[0, 1]) < 0.25
+
+
+def test_numbers_that_were_declared_categories_stay_so(fitted):
+    numbered = SAMPLES.assign(batch=SAMPLES["batch"].map({"a": 0.5, "b": 1.5, "c": 2.5}))
+    annotated = npn.read(X, sample_table=numbered)
+    declared = fit(["C(batch)", "dose"], annotated[:200])
+    assert declared.score(annotated[200:]) == pytest.approx(fitted.score(TEST))
