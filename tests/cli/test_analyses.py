@@ -51,6 +51,7 @@ def X(command, table, samples):
         ("--targets g1 g2,g3", {"targets": ["g1", "g2", "g3"]}),
         ("--predictors names.txt", {"predictors": ["g2", "g3", "g4"]}),
         ("--refit", {"refit": True}),
+        ("--targets g1,nobody --absent skip", {"targets": ["g1", "nobody"], "absent": "skip"}),
     ],
 )
 def test_a_flag_does_what_its_parameter_does_and_a_rerun_notices_it(command, X, flags, parameters):
@@ -140,13 +141,18 @@ def test_each_table_is_normalized_its_own_way(command, X):
         (FIT + "--targets g1,g22", "'g22'"),
         (FIT + "--targets ,", "holds no name"),
         (FIT + "--targets g1 --method graphical-lasso", "does not apply"),
+        (FIT + "--columnwise", "does not apply to --method adaptive-dantzig"),
+        (FIT + "--subjects donr", "'donr'"),
+        (FIT + "--time group", "--time"),
+        (FIT + "--penalties names.txt", "source"),
+        (COMPARE + "--trait age", "--trait"),
         (FIT + "--normalize dept", "expected depth"),
         (FIT + "--hidden-factors 1 --correlation kendall", "--correlation kendall"),
         (FIT + "--null empirical", "goes with --fdr"),
         (FIT + "--fdr 5", "above 0 and below 1"),
         (FIT + "--fdr 0.1 --bootstrap 3", "one of them"),
         ("compare data.csv -o changes.csv", "--groups is required"),
-        (COMPARE + "--groups age", "--groups has"),
+        (COMPARE + "--groups age", "--trait"),
         (COMPARE + "-o changes.xlsx", ".csv"),
         (COMPARE + "-o names.txt/changes.csv", "writable folder"),
     ],
@@ -271,3 +277,55 @@ def test_compare_writes_a_page(command, X):
     assert "Symbol5" in page
     assert ".html" in command(COMPARE + "--overwrite --report page.pdf", 2).err
     assert "goes with --report" in command(COMPARE + "--title Changes", 2).err
+
+
+def test_penalties_and_a_rerun_with_other_ones(command, X):
+    Path("prior.csv").write_text("source,target,weight\ng1,g2,inf\ng3,g9,0\n")
+    command(FIT + "--penalties prior.csv")
+    network = npn.load("out.zarr")
+    assert_same(network, npn.AdaptiveDantzig(penalties="prior.csv").fit(X))
+    assert "g2" not in network.neighbors("g1").to_string()
+    Path("prior.csv").rename("moved.csv")
+    assert "already the result" in command(FIT + "--penalties moved.csv").err
+    Path("moved.csv").write_text("source,target,weight\ng1,g2,inf\ng3,g9,0.5\n")
+    assert "fitted with penalties" in command(FIT + "--penalties moved.csv", 2).err
+
+
+def test_columnwise_bounds(command, X):
+    command(FIT + "--method clime --columnwise")
+    assert_same(npn.load("out.zarr"), npn.CLIME(columnwise=True).fit(X))
+    assert "columnwise True, not False" in command(FIT + "--method clime", 2).err
+
+
+@pytest.mark.parametrize(
+    ("flags", "arguments"),
+    [
+        ("--groups third --pairs pairs.csv", {"groups": "third", "pairs": "pairs.csv"}),
+        ("--groups group --sets sets.gmt", {"groups": "group", "sets": "sets.gmt"}),
+        ("--trait order", {"trait": "order"}),
+    ],
+)
+def test_the_kinds_of_comparison(command, X, samples, flags, arguments):
+    samples.assign(third=np.repeat(list("xyz"), 40), order=np.arange(120)).to_csv("samples.csv")
+    Path("pairs.csv").write_text("source,target\ng4,g5\ng1,g2\ng1,nobody\n")
+    Path("sets.gmt").write_text("changed\t\tg4\tg5\tg6\nsame\t\tg8\tg9\tg10\n")
+    line = "compare data.csv -o changes.csv --sample-table samples.csv --fdr 0.2 --n-shuffles 19 "
+    command(line + flags + " --report page.html --summary summary.json")
+
+    data = npn.read("data.csv", sample_table="samples.csv")
+    expected = npn.compare(npn.AdaptiveDantzig(), data, fdr=0.2, n_shuffles=19, **arguments)
+    found = pd.read_csv("changes.csv")
+    assert list(found) == list(expected)
+    np.testing.assert_allclose(found["p_value"], expected["p_value"])
+    summary = json.loads(Path("summary.json").read_text())["comparison"]
+    assert summary["n_differences"] == (expected["q_value"] <= 0.2).sum() > 0
+    assert summary["network_p_value"] == expected.attrs["network_p_value"]
+    assert found.iloc[0, 0] in Path("page.html").read_text()
+
+
+def test_the_modules_of_a_network_can_be_the_sets(command, X):
+    command(FIT + "--where group=a")
+    command(COMPARE + "--sets out.zarr --n-shuffles 19")
+    modules = npn.load("out.zarr").modules()
+    found = pd.read_csv("changes.csv", index_col="set")
+    assert found["n_variables"].to_dict() == modules[modules >= 0].value_counts().to_dict()

@@ -138,6 +138,7 @@ def test_log_lines_have_timestamps_and_quiet_leaves_none(command):
     assert not command("fit data.csv -o other.zarr --quiet").err
 
 
+@pytest.mark.slow
 def test_an_existing_scheduler_by_address_and_by_file(command, table, cluster):
     Path("scheduler.json").write_text(json.dumps({"address": cluster.scheduler_address}))
     for place in (f"--scheduler {cluster.scheduler_address}", "--scheduler-file scheduler.json"):
@@ -145,6 +146,7 @@ def test_an_existing_scheduler_by_address_and_by_file(command, table, cluster):
         assert_same(npn.load(f"{len(place)}.zarr"), npn.AdaptiveDantzig().fit(table))
 
 
+@pytest.mark.slow
 def test_it_gives_up_on_a_scheduler_that_never_answers(command):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
@@ -160,6 +162,7 @@ def test_it_follows_what_slurm_grants(command, monkeypatch):
     assert (plan["threads"], plan["memory_limit"]) == (1, 700 * 2**20)
 
 
+@pytest.mark.slow
 def test_twelve_samples_come_with_a_warning(command, data_dir):
     series = data_dir / "formats" / "GSE20986_series_matrix.txt.gz"
     log = command(f"fit {series} -o out.zarr --most-variable 300").err

@@ -80,6 +80,7 @@ def test_fit_takes_a_matrix_whose_pairs_share_few_samples(command, table):
     assert list(found.diagnostics.query("status == 'duplicate'").index) == ["g11"]
 
 
+@pytest.mark.slow
 def test_an_output_may_have_two_colons_in_its_path(command):
     command("correlate data.csv -o run::2/R.zarr")
     command("fit run::2/R.zarr -o run::2/out.zarr --store run::2/store --summary run::2/end.json")

@@ -12,6 +12,8 @@ from scipy.stats import spearmanr
 
 import dask_npn as npn
 
+pytestmark = pytest.mark.slow
+
 s3fs = pytest.importorskip("s3fs")
 
 SECRETS = (b"dummy-key-id", b"dummy-secret-key", b"worker-key-id", b"worker-secret-key")

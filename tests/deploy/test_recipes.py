@@ -95,6 +95,7 @@ def test_pages_name_files_that_exist(page):
     assert f"docs/deploy/{page}.md" in text("deploy/README.md")
 
 
+@pytest.mark.slow
 def test_jobqueue_workers_use_tls(make_certificates, tmp_path, monkeypatch):
     pytest.importorskip("dask_jobqueue")
     if sys.platform != "linux":

@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster, Security
 
 import dask_npn as npn
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")]
 
 # The same path names another folder in each process, as it would on each host.
 HERE = "/proc/self/cwd"

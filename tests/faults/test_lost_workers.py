@@ -9,6 +9,8 @@ from distributed import LocalCluster
 
 import dask_npn as npn
 
+pytestmark = pytest.mark.slow
+
 BOOTSTRAP = ("--bootstrap", 3, "--bootstrap-threshold", 0.5)
 # The task that is fatal, which of its kind, the job's flags, and how the job is set up.
 STAGES = {

@@ -11,6 +11,8 @@ import pytest
 import dask_npn as npn
 from tests.faults.soak import soak
 
+pytestmark = pytest.mark.slow
+
 KILLED = -signal.SIGKILL
 
 

@@ -12,6 +12,8 @@ import pytest
 
 import dask_npn as npn
 
+pytestmark = pytest.mark.slow
+
 NO_NAMESPACES = 77
 BOOTSTRAP = ("--bootstrap", 3, "--bootstrap-threshold", 0.5)
 

@@ -96,7 +96,7 @@ COMMANDS = {
         ),
     ),
     "compare": Command(
-        help="find the edges that differ between two groups of samples",
+        help="find the links that differ between groups of samples, or change with a trait",
         module="compare",
         groups=(
             Group("output", (*_TABLE_OUTPUT.flags, job.REPORT, job.TITLE)),

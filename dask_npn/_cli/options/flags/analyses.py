@@ -33,9 +33,12 @@ BOOTSTRAP = Group(
 COMPARISON = Group(
     "comparison",
     (
-        Flag("groups", text, "ANNOTATION", "the annotation of the samples that has two labels"),
+        Flag("groups", text, "ANNOTATION", "the annotation of the samples that labels the groups"),
+        Flag("trait", text, "ANNOTATION", "in its place: one with a number for each sample"),
+        _PAIRS._replace(help="test only these: a table of source and target, or a network"),
+        Flag("sets", text, "FILE.gmt", "test each gene set, or each module of a network"),
         _FDR,
-        Flag("n-shuffles", count, "N", "label shuffles for the p-values (1 / fdr, 20 to 200)"),
+        Flag("n-shuffles", count, "N", "shuffles (1 / fdr, 20 to 200; 999 for pairs and sets)"),
         seed("the shuffles"),
         *LAYOUT,
     ),
