@@ -227,6 +227,14 @@ def test_discover(command, visits, job, arguments):
     assert "`dask-npn discover` made" in command("fit" + flags, 2).err
 
 
+def test_the_summary_says_how_each_covariate_was_taken(command, X):
+    command(FIT + "--covariates age group --summary summary.json")
+    terms = json.loads(Path("summary.json").read_text())["network"]["adjustment"]["terms"]
+    assert [(term["name"], term["samples_used_up"]) for term in terms] == [("age", 1), ("group", 1)]
+    assert terms[0]["taken_as"] != terms[1]["taken_as"]
+    assert f"name=group, taken_as={terms[1]['taken_as']}" in command("info out.zarr").out
+
+
 def test_the_summary_says_why_a_rate_is_not_assured(command, X):
     table = X.to_pandas()
     pd.concat([table, table.add_suffix("b", axis=0)]).to_csv("data.csv")

@@ -158,6 +158,22 @@ def modules_named_in(value):
     return {text for text in texts if isinstance(text, str) and text.startswith("dask_npn.")}
 
 
+@pytest.mark.parametrize("name", [name for name in npn.__all__ if name[0].isupper()])
+def test_a_public_class_is_pickled_by_a_path_that_never_moves(name):
+    item = getattr(npn, name)
+    if issubclass(item, BaseException):
+        assert item.__module__ == "dask_npn._errors"
+    else:
+        assert issubclass(item, PickledByPublicName)
+
+
+@pytest.mark.filterwarnings("ignore::dask_npn.FitWarning")
+def test_a_fitted_estimator_names_no_other_private_module():
+    X = npn.simulate("chain", 100, 5, random_state=0).data
+    model = npn.AdaptiveDantzig(npn.EBIC(n_alphas=3), hidden_factors=1).fit(X)
+    assert modules_named_in(model) == {"dask_npn._public"}
+
+
 def test_only_the_public_class_itself_is_pickled_by_its_public_name(monkeypatch):
     monkeypatch.setattr(npn, "Example", Example, raising=False)
     for kind, modules in [(Example, {"dask_npn._public"}), (Derived, set())]:

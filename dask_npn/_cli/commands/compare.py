@@ -41,8 +41,9 @@ def run(options: Options) -> dict[str, Any]:
     labelled = table if "sets" in options else with_labels(table, options, data)
     save_table(labelled, options["output"], options)
     if "report" in options:
-        page = picked(options, "title") | {"labels": labels_of(options, data)}
-        report = functools.partial(npn.report_differences, table, **page)
+        labels = labels_of(options, data)
+        title = picked(options, "title")
+        report = functools.partial(npn.report_differences, table, labels=labels, **title)
         write_file(options["report"], options, report)
     return {"comparison": {"n_differences": n_differences, **table.attrs}}
 
