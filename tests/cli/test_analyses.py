@@ -43,6 +43,7 @@ def X(command, table, samples):
     [
         ("--covariates age,group", {"covariates": ["age", "group"]}),
         ("--covariates 'dose, mg' age", {"covariates": ["dose, mg", "age"]}),
+        ("--covariates 'C(dose, mg)'", {"covariates": ["C(dose, mg)"]}),
         ("--hidden-factors 1", {"hidden_factors": 1}),
         ("--hidden-factors auto", {"hidden_factors": "auto"}),
         ("--normalize depth", {"normalize": "depth"}),

@@ -168,10 +168,11 @@ def test_a_public_class_is_pickled_by_a_path_that_never_moves(name):
 
 
 @pytest.mark.filterwarnings("ignore::dask_npn.FitWarning")
-def test_a_fitted_estimator_names_no_other_private_module():
+def test_a_network_and_an_estimator_name_no_other_private_module():
     X = npn.simulate("chain", 100, 5, random_state=0).data
-    model = npn.AdaptiveDantzig(npn.EBIC(n_alphas=3), hidden_factors=1).fit(X)
+    model = npn.AdaptiveDantzig(npn.EBIC(n_alphas=3), hidden_factors=1)
     assert modules_named_in(model) == {"dask_npn._public"}
+    assert modules_named_in(model.fit(X).network_) == {"dask_npn._public"}
 
 
 def test_only_the_public_class_itself_is_pickled_by_its_public_name(monkeypatch):

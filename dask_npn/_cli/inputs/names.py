@@ -21,7 +21,9 @@ def name_lists(options: Options, data: xr.DataArray) -> Options:
     lists: Options = {}
     for key in _LISTS_OF_ANNOTATIONS:
         if options.get(key):
-            lists[key] = names_in(options[key], annotation_names(data, "sample"))
+            annotations = annotation_names(data, "sample")
+            as_categories = [f"C({name})" for name in annotations]
+            lists[key] = names_in(options[key], {*annotations, *as_categories})
     for key in _LISTS_OF_VARIABLES:
         if options.get(key):
             lists[key] = names_in(options[key], VariableLookup.of(data), files=True)
