@@ -103,7 +103,7 @@ def test_compare_writes_the_librarys_table(command, X):
     command(flags + " --summary summary.json")
     model = npn.AdaptiveDantzig(random_state=3)
     expected, found = npn.compare(model, X, "group", 0.2, n_shuffles=9), pd.read_csv("changes.csv")
-    assert ("g4", "g5") in zip(found["source"], found["target"], strict=True)
+    assert ("g5", "g6") in zip(found["source"], found["target"], strict=True)
     pd.testing.assert_frame_equal(found[expected.columns], expected, check_dtype=False)
     assert list(found["source_symbol"]) == ["ABCDEFGHIJKL"[int(g[1:])] for g in found["source"]]
     summary = json.loads(Path("summary.json").read_text())["comparison"]
@@ -316,7 +316,7 @@ def test_columnwise_bounds(command, X):
 )
 def test_the_kinds_of_comparison(command, X, samples, flags, arguments):
     samples.assign(third=np.repeat(list("xyz"), 40), order=np.arange(120)).to_csv("samples.csv")
-    Path("pairs.csv").write_text("source,target\ng4,g5\ng1,g2\ng1,nobody\n")
+    Path("pairs.csv").write_text("source,target\ng5,g6\ng1,g2\ng1,nobody\n")
     Path("sets.gmt").write_text("changed\t\tg4\tg5\tg6\nsame\t\tg8\tg9\tg10\n")
     line = "compare data.csv -o changes.csv --sample-table samples.csv --fdr 0.2 --n-shuffles 19 "
     command(line + flags + " --report page.html --summary summary.json")
