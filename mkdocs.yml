@@ -18,6 +18,7 @@ nav:
       - choosing.md
       - diagnostics.md
       - results.md
+      - modules.md
       - report.md
       - new-samples.md
       - simulation.md

@@ -244,8 +244,10 @@ def _about_claims(network: Result, metadata: dict[str, Any], edges: Edges) -> di
     is_direct = shown_direct(network, edges)
     if is_direct is None:
         return {"linked": linked, "direct": "not tested"}
-    n_direct = np.count_nonzero(is_direct)
-    return {"linked": linked, "direct": f"shown for {n_direct:,} of them (q_direct): {direct}"}
+    direct = f"shown for {np.count_nonzero(is_direct):,} of them (q_direct): {direct}"
+    if metadata["significance"].get("direct_assured") is False:
+        direct += "; the rate of this claim is not assured"
+    return {"linked": linked, "direct": direct}
 
 
 def _degrees(network: Result) -> str:

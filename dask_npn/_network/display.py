@@ -19,7 +19,7 @@ _SHOWN_WARNINGS = 3
 _LONGEST_WARNING = 400
 _HEADING_WIDTH = 12
 _TEXT_WIDTH = 100
-_WRAPPED_ROWS = ("covariates", "in doubt", "warning")
+_WRAPPED_ROWS = ("covariates", "in doubt", "direct", "warning")
 
 
 def as_text(network: Result) -> str:

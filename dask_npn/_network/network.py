@@ -11,6 +11,7 @@ from scipy import sparse
 from dask_npn import _arguments as check
 from dask_npn._docstrings import inherit_docs
 from dask_npn._errors import InputError
+from dask_npn._messages import recorded_warnings
 from dask_npn._network import display
 from dask_npn._network.exports import files
 from dask_npn._network.exports.to_anndata import check_target, to_anndata
@@ -481,7 +482,7 @@ class Network(PickledByPublicName, Result):
             category with the `highest` scores, `n_samples` and `module_size`. Of two
             categories, a positive correlation means higher scores in the one that comes last. Of
             more, the correlation is the multiple one, and has no sign. A trait that cannot be
-            tested has NaN, and a warning says why.
+            tested has NaN, and a warning says why. ``attrs["warnings"]`` keeps the warnings.
 
         See Also
         --------
@@ -500,16 +501,19 @@ class Network(PickledByPublicName, Result):
         from dask_npn._network.modules.members import modules_of
         from dask_npn._network.modules.traits import trait_table
 
-        return trait_table(
-            self,
-            modules_of(self, modules, min_size),
-            X,
-            traits,
-            covariates=covariates,
-            subjects=subjects,
-            normalize=normalize,
-            memory=memory,
-        )
+        with recorded_warnings() as warnings:
+            table = trait_table(
+                self,
+                modules_of(self, modules, min_size),
+                X,
+                traits,
+                covariates=covariates,
+                subjects=subjects,
+                normalize=normalize,
+                memory=memory,
+            )
+        table.attrs["warnings"] = warnings
+        return table
 
     @inherit_docs(module_scores, annotate)
     def enrichment(
@@ -538,6 +542,7 @@ class Network(PickledByPublicName, Result):
             columns are `module`, `set`, `overlap`, `p_value`, `q_value` (which counts all modules
             and sets), `module_genes` and `set_size` (their genes in the background), `fold` (the
             overlap over what chance gives), the shared `genes`, and `module_size` in variables.
+            ``attrs["warnings"]`` keeps the warnings.
 
         Raises
         ------
@@ -555,8 +560,11 @@ class Network(PickledByPublicName, Result):
         from dask_npn._network.modules.enrichment import enrichment_table
         from dask_npn._network.modules.members import modules_of
 
-        members = modules_of(self, modules, min_size, storage_options)
-        return enrichment_table(self, members, sets, storage_options)
+        with recorded_warnings() as warnings:
+            members = modules_of(self, modules, min_size, storage_options)
+            table = enrichment_table(self, members, sets, storage_options)
+        table.attrs["warnings"] = warnings
+        return table
 
     # Saving and exporting
 

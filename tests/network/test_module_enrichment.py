@@ -108,7 +108,8 @@ def test_the_background_is_what_was_analysed(network):
     assert row["set_size"] == 3
     assert row["p_value"] == pytest.approx(stats.hypergeom.sf(2, 10, 3, 4))
     with pytest.warns(DataWarning, match="only the 7 genes of this subnetwork"):
-        network.subnetwork(NAMES[:7]).enrichment(SETS)
+        table = network.subnetwork(NAMES[:7]).enrichment(SETS)
+    assert "this subnetwork" in table.attrs["warnings"][0]
 
 
 def test_few_matches_show_both_spellings(random_network):

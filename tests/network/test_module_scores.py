@@ -96,7 +96,7 @@ def test_a_module_that_is_read_in_blocks_gets_the_same_score(network, monkeypatc
     X, _ = cohort()
     X.iloc[::7, 2] = np.nan
     expected = network.module_scores(X), network.module_membership(X)
-    monkeypatch.setattr("dask_npn._network.modules.scores._COPIES_OF_A_BLOCK", 2**40)
+    monkeypatch.setattr("dask_npn._network.modules.scores._rows_per_block", lambda scores: 2)
     pd.testing.assert_frame_equal(network.module_scores(X), expected[0], atol=1e-7)
     pd.testing.assert_frame_equal(network.module_membership(X), expected[1], atol=1e-7)
 

@@ -191,6 +191,7 @@ def test_a_trait_that_cannot_be_tested_says_why_and_costs_the_others_nothing(stu
     network, X, traits = study
     with pytest.warns(DataWarning, match=f"'odd' is not tested.*{reason}"):
         table = network.module_traits(X, traits.assign(odd=values))
+    assert reason in table.attrs["warnings"][0]
     assert table["trait"].tolist()[9:] == ["odd"] * 3
     assert table[["correlation", "p_value", "q_value"]][9:].isna().all(axis=None)
     assert table["q_value"][:9].tolist() == network.module_traits(X, traits)["q_value"].tolist()

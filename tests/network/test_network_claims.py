@@ -24,6 +24,10 @@ def test_the_display_keeps_linked_and_direct_apart(linked, tested):
     assert "<th>q-value (linked)</th><th>q-value (direct)</th>" in linked._repr_html_()
     assert "direct shown for 0 of them" in in_one_line(linked.subnetwork(["b", "c"]))
 
+    assert "this claim is not assured" not in text
+    linked.metadata["significance"]["direct_assured"] = False
+    assert "the rate of this claim is not assured" in in_one_line(linked)
+
     # A store that records no claim is of the direct test.
     assert "direct every edge (q_value)" in in_one_line(tested)
     assert "linked" not in repr(tested) + tested._repr_html_()

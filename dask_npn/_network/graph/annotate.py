@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from dask_npn._errors import InputError
-from dask_npn._io.annotations.names import nearest
+from dask_npn._io.annotations.names import nearest, symbol_column
 from dask_npn._messages import Option, compose, listing
 from dask_npn._network.graph.checks import as_annotations
-from dask_npn._network.graph.labels import label_column, symbol_column
+from dask_npn._network.graph.labels import label_column
 from dask_npn._network.graph.result import Result
 from dask_npn._storage.locations import StorageOptions
 

@@ -9,24 +9,15 @@ import numpy as np
 import pandas as pd
 
 from dask_npn._errors import InputError
+from dask_npn._io.annotations.names import symbol_column  # noqa: F401
 from dask_npn._messages import listing
 from dask_npn._network.graph.checks import list_of
 from dask_npn._network.graph.lookup import as_list_of_names, positions, unknown_names
 from dask_npn._network.graph.result import Result
 from dask_npn._network.text import encodable
 
-_SYMBOL_HEADING = re.compile(r"((.*gene|hgnc|mgi)?symbol|(external)?genename|featurename)s?")
 # What annotation files write for "none". Case matters: "na" and "nan" are genes of the fly.
 _PLACEHOLDER = re.compile(r"-+|\.|NA|#?N/A|n/a|NaN|NULL")
-
-
-def symbol_column(columns: Iterable[str]) -> str | None:
-    """The first column whose heading says that it holds gene symbols."""
-    for heading in columns:
-        letters = re.sub(r"[\W_]", "", heading.lower())
-        if _SYMBOL_HEADING.fullmatch(letters):
-            return heading
-    return None
 
 
 def label_column(result: Result) -> str | None:

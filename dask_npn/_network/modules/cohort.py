@@ -8,9 +8,10 @@ import xarray as xr
 from dask_npn._errors import InputError
 from dask_npn._io.annotations.coordinates import annotation_names
 from dask_npn._io.annotations.lists import VariableLookup
+from dask_npn._io.annotations.names import symbol_column
 from dask_npn._io.read import read_with_scratch
 from dask_npn._messages import Option, compose, listing, warn
-from dask_npn._network.graph.labels import real_labels, symbol_column
+from dask_npn._network.graph.labels import real_labels
 from dask_npn._network.graph.result import Result
 from dask_npn._network.modules.members import Modules, rising_members
 from dask_npn._runtime.executors.resources import as_bytes

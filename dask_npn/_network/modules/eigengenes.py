@@ -13,7 +13,10 @@ import numpy as np
 from scipy import linalg
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-_TOLERANCE = 1e-10
+_TOLERANCE = 1e-8
+_LANCZOS_VECTORS = (
+    8  # Each costs a pass over Z, and a leading eigenvalue that stands out needs few.
+)
 
 
 class Eigengene(NamedTuple):
@@ -33,7 +36,7 @@ def eigengene(
     """
     if is_one_block:
         (block,) = read_blocks()
-        eigenvalue, component = _leading_dense(np.nan_to_num(block))
+        eigenvalue, component = _leading_dense(_filled(block))
         blocks: Iterable[np.ndarray] = [block]
     else:
         eigenvalue, component = _leading_by_blocks(read_blocks)
@@ -72,15 +75,21 @@ def _leading_by_blocks(read_blocks: Callable[[], Iterable[np.ndarray]]) -> tuple
 
     def times_gram(vector: np.ndarray) -> np.ndarray:
         product = np.zeros_like(vector)
-        for block in map(np.nan_to_num, read_blocks()):
+        for block in map(_filled, read_blocks()):
             product += block.T @ (block @ vector)
         return product
 
     n_samples = next(iter(read_blocks())).shape[1]
     gram = LinearOperator((n_samples, n_samples), matvec=times_gram, dtype=np.float64)
     start = np.random.default_rng(0).standard_normal(n_samples)
-    eigenvalues, eigenvectors = eigsh(gram, k=1, which="LA", v0=start, tol=_TOLERANCE)
+    eigenvalues, eigenvectors = eigsh(
+        gram, k=1, which="LA", v0=start, ncv=min(_LANCZOS_VECTORS, n_samples), tol=_TOLERANCE
+    )
     return float(eigenvalues[0]), eigenvectors[:, 0]
+
+
+def _filled(block: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(block), 0.0, block)
 
 
 def _correlations(block: np.ndarray, component: np.ndarray) -> np.ndarray:
@@ -89,5 +98,5 @@ def _correlations(block: np.ndarray, component: np.ndarray) -> np.ndarray:
     sums = is_observed @ component
     sums_of_squares = is_observed @ component**2
     variation = sums_of_squares - sums**2 / is_observed.sum(axis=1)
-    covariation = np.nan_to_num(block) @ component
+    covariation = _filled(block) @ component
     return np.clip(covariation / np.sqrt(np.maximum(variation, _TOLERANCE)), -1, 1)

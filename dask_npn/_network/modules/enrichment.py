@@ -10,9 +10,10 @@ from scipy import sparse, stats
 from dask_npn._errors import InputError
 from dask_npn._inference.rates import q_values
 from dask_npn._io.annotations.lists import VariableLookup
+from dask_npn._io.annotations.names import symbol_column
 from dask_npn._io.sets import read_sets
 from dask_npn._messages import Option, Phrase, compose, listing, warn
-from dask_npn._network.graph.labels import label_column, real_labels, symbol_column
+from dask_npn._network.graph.labels import label_column, real_labels
 from dask_npn._network.graph.result import Result, has_status
 from dask_npn._network.modules.members import Modules
 from dask_npn._storage.locations import StorageOptions

@@ -30,7 +30,7 @@ from dask_npn._runtime.job import Job
 
 _MIN_OBSERVED = 5  # samples of a variable, as in a fit
 _MODULES_PER_TASK = 64
-_COPIES_OF_A_BLOCK = 4  # in float64, while a module is scored
+_BLOCK_VALUES = 2**20  # at least. A module with more values may have to be read some ten times.
 
 
 class ScoredModules(NamedTuple):
@@ -130,8 +130,7 @@ def _score_batch(scores: Scores, modules: list[Located]) -> list[Eigengene | Non
 
 
 def _score(scores: Scores, module: Located) -> Eigengene:
-    rows_per_block = max(1, scores.block_size // (8 * _COPIES_OF_A_BLOCK * scores.n_samples))
-    blocks = spans(len(module.variables), rows_per_block)
+    blocks = spans(len(module.variables), _rows_per_block(scores))
 
     def read_blocks() -> Iterator[np.ndarray]:
         for block in blocks:
@@ -141,6 +140,11 @@ def _score(scores: Scores, module: Located) -> Eigengene:
             yield rows / np.sqrt(np.nansum(rows**2, axis=1, keepdims=True))
 
     return eigengene(read_blocks, len(blocks) == 1, module.is_rising)
+
+
+def _rows_per_block(scores: Scores) -> int:
+    n_values = max(scores.block_size // np.dtype(np.float64).itemsize, _BLOCK_VALUES)
+    return max(n_values // scores.n_samples, 1)
 
 
 def _score_table(
