@@ -173,7 +173,7 @@ def complexes(toy, with_wgcna):
         network = discover(X)
         sets = DATA / COMPLEXES[name]
         if toy:  # So few genes hold no complex. The largest module stands in for one.
-            sets = {"largest": X.columns[network.modules() == 0], "last": X.columns[-10:]}
+            sets = {"largest": X.columns[network.modules() == 0]}
         run = measured_discover(X) if toy else in_new_process(measured_discover, X)
         ours = [run.modules, *(discover(half).modules() for half in halves(X))]
 

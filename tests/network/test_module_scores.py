@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -135,6 +137,16 @@ def test_the_fits_covariates_are_taken_out_unless_told_otherwise(network):
     assert correlation(network.module_scores(annotated, covariates=False)[0], is_a) > 0.6
     with pytest.warns(DataWarning, match="adjusted for 'batch'.*covariates=False"):
         network.module_scores(X)
+
+
+def test_a_covariate_that_the_fit_took_as_categories_is_taken_so_again():
+    X, _ = cohort()
+    study = np.arange(N) % 12
+    annotated = npn.read(X, sample_table=pd.DataFrame({"study": study}, X.index))
+    with warnings.catch_warnings(action="ignore"):  # The modules pass for hidden factors.
+        network = npn.AdaptiveDantzig(covariates="C(study)").fit(annotated).network_
+    scores = network.module_scores(annotated, modules=LABELS)
+    np.testing.assert_allclose(scores.groupby(study).mean(), 0, atol=1e-5)
 
 
 def test_depth_is_that_of_all_variables(network):

@@ -123,6 +123,12 @@ def test_covariates_agree_with_least_squares_and_spare_their_own_trait(study):
     assert table.loc[(2, "confounded"), "p_value"] == pytest.approx(expected)
     assert expected > 0.05
 
+    # Both of these are headed "column 1", and yet are not the same.
+    unnamed = network.module_traits(
+        X, traits["confounded"].to_numpy(), covariates=traits["site"].to_numpy()
+    )
+    assert unnamed.set_index("module").loc[2, "p_value"] == pytest.approx(expected)
+
 
 def test_two_samples_of_each_subject_give_the_paired_t_test():
     rng = np.random.default_rng(0)

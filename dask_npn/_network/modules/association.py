@@ -58,12 +58,12 @@ def associate(
 
     # Modules that are known in the same samples are tested together.
     modules_by_pattern: dict[bytes, list[int]] = {}
-    for module in np.flatnonzero(found.n_samples):
+    for module in np.flatnonzero(found.n_samples).tolist():
         modules_by_pattern.setdefault(is_known[:, module].tobytes(), []).append(module)
     for modules in modules_by_pattern.values():
         samples = np.flatnonzero(is_known[:, modules[0]])
         tests = _test_complete(
-            scores[np.ix_(samples, modules)],
+            scores[:, modules][samples],
             trait._replace(values=trait.values[samples]),
             covariates[samples],
             None if subjects is None else subjects[samples],

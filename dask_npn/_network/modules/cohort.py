@@ -100,7 +100,7 @@ def chosen_covariates(network: Result, cohort: xr.DataArray, covariates: Any) ->
     if covariates is not None:
         return covariates
 
-    fitted = _adjustment(network).get("covariates") or []
+    fitted = _fitted_covariates(network)
     annotations = annotation_names(cohort, "sample")
     absent = [name for name in fitted if name not in annotations]
     if absent:
@@ -113,7 +113,19 @@ def chosen_covariates(network: Result, cohort: xr.DataArray, covariates: Any) ->
                 off=Option("covariates", False),
             )
         )
-    return [name for name in fitted if name in annotations] or None
+    return [spelling for name, spelling in fitted.items() if name in annotations] or None
+
+
+def _fitted_covariates(network: Result) -> dict[str, str]:
+    """Each covariate's name, and how to ask for it so that categories are categories again."""
+    adjustment = _adjustment(network)
+    if "terms" not in adjustment:  # Saved by 0.2.0.
+        return {name: name for name in adjustment.get("covariates") or ()}
+    spellings = {}
+    for term in adjustment["terms"]:
+        name = term["name"]
+        spellings[name] = f"C({name})" if term["taken_as"].endswith("categories") else name
+    return spellings
 
 
 def chosen_normalization(network: Result, normalize: Any) -> Any:

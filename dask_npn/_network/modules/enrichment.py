@@ -83,7 +83,7 @@ def _test_overlaps(in_module: sparse.csr_array, in_set: sparse.csr_array) -> pd.
     distinct, row_of = np.unique(counts, axis=0, return_inverse=True)
     k, K, n = distinct.T
     p_value = stats.hypergeom.sf(k - 1, n_genes, K, n)[row_of.ravel()]
-    n_tests = np.count_nonzero(module_sizes) * np.count_nonzero(set_sizes)
+    n_tests = int(np.count_nonzero(module_sizes) * np.count_nonzero(set_sizes))
 
     table = pd.DataFrame(
         {

@@ -27,6 +27,7 @@ from dask_npn._network.modules.cohort import (
 from dask_npn._network.modules.eigengenes import Eigengene, eigengene
 from dask_npn._network.modules.members import Modules
 from dask_npn._runtime.job import Job
+from dask_npn._stages.adjusting.preparing import prepare
 
 _MIN_OBSERVED = 5  # samples of a variable, as in a fit
 _MODULES_PER_TASK = 64
@@ -78,7 +79,9 @@ def score_located(
             normalize=normalize,
         )
         with Job(settings) as job:
-            dataset, warnings = intake.keeping_duplicates().prepare(job)
+            # `Intake.prepare` would add warnings about edges, which are not looked for here.
+            ranked = intake.keeping_duplicates().score(job)
+            dataset = prepare(job, ranked.recipe, ranked.blocks)
             samples = dataset.profile.design.rows
             located = [_usable(module, dataset.profile.variables.usable) for module in located]
             tasks = [(located[span],) for span in spans(len(located), _MODULES_PER_TASK)]
@@ -89,7 +92,7 @@ def score_located(
         template = "{problem} Modules are normalized as their network was, unless you give {off}."
         off = Option("normalize", False)
         raise InputError(compose(template, problem=message_of(error), off=off)) from None
-    for message in warnings:
+    for message in ranked.warnings:
         warn(message)
 
     eigengenes = [found for batch in batches for found in batch]

@@ -10,6 +10,7 @@ from dask_npn._errors import InputError
 from dask_npn._intake.covariates import per_sample
 from dask_npn._io.annotations.names import as_text
 from dask_npn._messages import Option, compose, listing, warn
+from dask_npn._network.graph.labels import texts
 from dask_npn._network.modules.association import Trait
 
 _FEW_LEVELS = 10  # Text with more numbers than this among its values is meant as a quantity.
@@ -19,17 +20,25 @@ class TraitColumn(NamedTuple):
     """A trait as it is tested."""
 
     name: str
+    cells: list[str]  # as they were given, and blank where missing
     kind: Literal["numeric", "binary", "categorical"]
     trait: Trait
     categories: list[str]
     problem: str  # why it cannot be tested, as it reads after "because it"; or blank
+
+    def is_among(self, covariates: pd.DataFrame) -> bool:
+        """The heading does not suffice, since the columns of any two arrays are numbered alike."""
+        if self.name not in covariates:
+            return False
+        pairs = zip(self.cells, texts(covariates[self.name]), strict=True)
+        return all(cell in ("", other) for cell, other in pairs)
 
 
 def trait_columns(traits: Any, cohort: xr.DataArray) -> list[TraitColumn]:
     """The traits that the argument names or holds, in the order of the cohort's samples."""
     if isinstance(traits, pd.Series):
         traits = traits.to_frame("trait" if traits.name is None else traits.name)
-    declared = {}
+    declared: dict[str, pd.CategoricalDtype] = {}
     if isinstance(traits, pd.DataFrame):
         traits, declared = _categories_as_text(traits)
         traits = _with_a_row_for_each_sample(traits, cohort)
@@ -43,7 +52,7 @@ def trait_columns(traits: Any, cohort: xr.DataArray) -> list[TraitColumn]:
         if name in declared:
             codes = declared[name].categories.get_indexer(as_text(values))
             values = pd.Series(pd.Categorical.from_codes(codes, dtype=declared[name]))
-        columns.append(_column(name, _typed(values)))
+        columns.append(_column(name, values))
     return columns
 
 
@@ -97,6 +106,8 @@ def _typed(values: pd.Series) -> pd.Series:
 
 def _column(name: str, values: pd.Series) -> TraitColumn:
     """Numbers, dates and ordered categories are quantities. Any other values are categories."""
+    cells = texts(values)
+    values = _typed(values)
     # The codes rise with the values, which is all that a test of ranks needs.
     try:
         codes, levels = pd.factorize(values, sort=True)
@@ -107,13 +118,17 @@ def _column(name: str, values: pd.Series) -> TraitColumn:
     problem = "does not vary" if len(levels) < 2 else ""
 
     if len(levels) == 2:
-        return TraitColumn(name, "binary", Trait(numbers, is_categorical=True), categories, "")
+        return TraitColumn(
+            name, cells, "binary", Trait(numbers, is_categorical=True), categories, ""
+        )
     is_ordered = values.dtype == "category" and values.cat.ordered
     if values.dtype.kind in "iufmM" or is_ordered:
-        return TraitColumn(name, "numeric", Trait(numbers, is_categorical=False), [], problem)
-    problem = problem or _problem_of_categories(categories, np.count_nonzero(codes >= 0))
+        return TraitColumn(
+            name, cells, "numeric", Trait(numbers, is_categorical=False), [], problem
+        )
+    problem = problem or _problem_of_categories(categories, int(values.count()))
     trait = Trait(numbers, is_categorical=True)
-    return TraitColumn(name, "categorical", trait, categories, problem)
+    return TraitColumn(name, cells, "categorical", trait, categories, problem)
 
 
 def _problem_of_categories(categories: list[str], n_samples: int) -> str:

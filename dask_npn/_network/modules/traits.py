@@ -44,10 +44,8 @@ def trait_table(
     covariates = chosen_covariates(network, cohort, covariates)
     covariate_table = pd.DataFrame(index=sample_names(cohort))
     if covariates is not None:
-        covariate_table = per_sample(covariates, cohort, "covariates").set_axis(
-            sample_names(cohort)
-        )
-    covariate_table = covariate_table.rename(columns=str)
+        given = per_sample(covariates, cohort, "covariates")
+        covariate_table = given.set_axis(sample_names(cohort)).rename(columns=str)
     located = locate(network, modules, cohort)
 
     @functools.lru_cache(maxsize=2)
@@ -74,7 +72,8 @@ def trait_table(
         problem = column.problem
         if not problem:
             # A trait that is also a covariate is not adjusted for itself.
-            scores, design = adjusted(column.name if column.name in covariate_table else None)
+            spared = column.name if column.is_among(covariate_table) else None
+            scores, design = adjusted(spared)
             tests = associate(scores, column.trait, design, subject_codes)
             if np.isnan(tests.p_value).all() and not np.isnan(scores).all():
                 problem = "is explained by the covariates, or has too few samples or subjects"
