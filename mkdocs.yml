@@ -16,6 +16,7 @@ nav:
       - adjusting.md
       - testing.md
       - choosing.md
+      - priors.md
       - diagnostics.md
       - results.md
       - modules.md

@@ -5,17 +5,18 @@ Reads isoprenoid.csv.gz (118 samples of 39 genes) from the folder DASK_NPN_DATA.
 A stable edge is one selected in at least 80 of 100 bootstrap samples. GLASSO, MB and CLIME get
 the logarithms, and the neighbourhood methods take the union. Five-fold cross-validation chooses
 alpha once on all the data; the paper does not say whether it chose again in each sample, as
---retune does. A replication draws new folds and new bootstrap samples of the same data.
+--retune does. A replication draws new folds and new bootstrap samples of the same data. The paper
+has no columnwise CLIME, so that row stands beside the printed count of R-ACLIME.
 """
 
 import os
 import sys
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from _replications import Record, mean_and_error, options, print_table, replicate
+from sklearn.base import clone
 
 import dask_npn as npn
 
@@ -30,15 +31,16 @@ PRINTED_REJECTIONS = {
     ("Log", "0.05"): (29, 24, 33),
     ("Log", "0.05/39"): (14, 12, 16),
 }
-# The estimator, its correlation, and the printed number of stable edges.
+# Each method's estimator, and the printed number of stable edges.
 METHODS = {
-    "GLASSO": ("GraphicalLasso", "pearson", 100),
-    "MB": ("NeighborhoodLasso", "pearson", 101),
-    "CLIME": ("CLIME", "pearson", 67),
-    "LLW": ("GraphicalLasso", "normal-scores", 87),
-    "R-GLASSO": ("GraphicalLasso", "spearman", 88),
-    "R-NADS": ("AdaptiveDantzig", "spearman", 50),
-    "R-ACLIME": ("AdaptiveCLIME", "spearman", 52),
+    "GLASSO": (npn.GraphicalLasso(correlation="pearson"), 100),
+    "MB": (npn.NeighborhoodLasso(correlation="pearson"), 101),
+    "CLIME": (npn.CLIME(correlation="pearson"), 67),
+    "LLW": (npn.GraphicalLasso(correlation="normal-scores"), 87),
+    "R-GLASSO": (npn.GraphicalLasso(), 88),
+    "R-NADS": (npn.AdaptiveDantzig(), 50),
+    "R-ACLIME": (npn.AdaptiveCLIME(), 52),
+    "R-ACLIME, columnwise": (npn.AdaptiveCLIME(columnwise=True), 52),
 }
 PRINTED_OVERLAP = {("LLW", "R-GLASSO"): 70, ("R-NADS", "R-ACLIME"): 40}
 
@@ -54,8 +56,10 @@ def print_normality() -> None:
     header = ["Data", "Level", "Cramer-von Mises", "Lilliefors", "Shapiro-Francia"]
     print_table("Table 1: genes of 39 that reject normality, ours / printed", header, rows)
 
-    w = pvalues["Raw"]["cramer_von_mises"] * (1 + 0.5 / len(X))
-    log_pvalue = (1.111 - 34.242 * w + 12.832 * w**2)[w >= 0.092]
+    # The last piece of Stephens's (1986) formula, for his modified statistic from 0.092 on.
+    statistic = pvalues["Raw"]["cramer_von_mises"] * (1 + 0.5 / len(X))
+    statistic = statistic[statistic >= 0.092]
+    log_pvalue = 1.111 - 34.242 * statistic + 12.832 * statistic**2
     counts = [str((log_pvalue < np.log(level)).sum()) for level in levels.values()]
     print(
         "\nStephens's formula for the Cramer-von Mises p-value rises again beyond its range, and "
@@ -67,14 +71,13 @@ def print_normality() -> None:
 def trial(
     method: str, genes: int, resamples: int, n_alphas: int, alpha: str, retune: bool, seed: int
 ) -> Record:
-    name, correlation, _ = METHODS[method]
+    estimator, _ = METHODS[method]
     X = pd.read_csv(FILE, index_col=0).iloc[:, :genes]
-    union: dict[str, Any] = {"symmetrize": "union"} if method in ("MB", "R-NADS") else {}
     selector = npn.CrossValidation(n_alphas=n_alphas) if alpha == "cv" else alpha
-    model = getattr(npn, name)(selector, correlation=correlation, random_state=seed, **union)
+    model = clone(estimator).set_params(alpha=selector, random_state=seed)
     network = npn.bootstrap(
         model,
-        np.log(X) if correlation == "pearson" else X,
+        np.log(X) if model.correlation == "pearson" else X,
         n_resamples=resamples,
         threshold=0.8,
         retune=retune,
@@ -85,8 +88,10 @@ def trial(
 
 def print_stable_edges(trials: pd.DataFrame) -> None:
     rows = []
-    for method, (_, _, printed) in METHODS.items():
+    for method, (_, printed) in METHODS.items():
         group = trials[trials["method"] == method]
+        if group.empty:
+            continue
         ours = mean_and_error(group["edges"].map(len), 1)
         rows.append([method, ours, printed, len(group), sum(map(bool, group["warnings"]))])
     header = ["Method", "Ours (standard error)", "Printed", "Replications", "With a FitWarning"]
@@ -118,6 +123,7 @@ def main() -> None:
         "--retune", action="store_true", help="choose alpha in every sample; raise --timeout too"
     )
     parser.add_argument("--alpha", choices=["cv", "auto", "ebic", "stars"], default="cv")
+    parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
     args = parser.parse_args()
     if not FILE.exists():
         print(f"Skipped: {FILE.name} is absent. Set DASK_NPN_DATA to its folder.")
@@ -129,7 +135,7 @@ def main() -> None:
         settings |= {"genes": 10, "resamples": 5, "n_alphas": 4}
         args.replications = 1
         print("\nA toy run has 10 genes and 5 samples, and does not compare with Table 7.")
-    trials = replicate(trial, [{"method": method} | settings for method in METHODS], args)
+    trials = replicate(trial, [{"method": method} | settings for method in args.methods], args)
     if trials.empty:
         sys.exit("There are no results yet for these settings.")
     print_stable_edges(trials)

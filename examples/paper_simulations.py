@@ -111,21 +111,25 @@ def measure(fitted: dict[str, Any], truth: "npn.Simulation") -> dict[str, Record
 
 
 def trial(model: str, family: str, n: int, p: int, verify: int, seed: int, **grid: Any) -> Record:
-    gaussian, bent = (
-        npn.simulate(model, n, p, transform=transform, random_state=10 * seed + int(model))
-        for transform in (False, True)
-    )
-    on_gaussian = on_bent = fit(family, gaussian.data, grid, seed)
-    result: Record = {"difference": None}
-    if FAMILIES[family][1] == "pearson":
-        on_bent = fit(family, bent.data, grid, seed)
+    """One family's scores on a normal sample, and on the same sample transformed."""
+    sample_seed = 10 * seed + int(model)
+    normal = npn.simulate(model, n, p, random_state=sample_seed)
+    transformed = npn.simulate(model, n, p, transform=True, random_state=sample_seed)
+    _, correlation = FAMILIES[family]
+
+    on_normal = fit(family, normal.data, grid, seed)
+    on_transformed = on_normal
+    difference = None
+    if correlation == "pearson":
+        on_transformed = fit(family, transformed.data, grid, seed)
     elif seed < verify:
-        on_bent = fit(family, bent.data, grid, seed)
-        result["difference"] = max(
-            float(abs(on_bent[label].precision_ - on_gaussian[label].precision_).max())
-            for label in on_bent
+        on_transformed = fit(family, transformed.data, grid, seed)
+        difference = max(
+            float(abs(on_transformed[label].precision_ - on_normal[label].precision_).max())
+            for label in on_normal
         )
-    return result | {"scores": {"": measure(on_gaussian, gaussian), "b": measure(on_bent, bent)}}
+    scores = {"": measure(on_normal, normal), "b": measure(on_transformed, transformed)}
+    return {"difference": difference, "scores": scores}
 
 
 def by_method(trials: pd.DataFrame) -> pd.DataFrame:
@@ -144,9 +148,12 @@ def values_of(scores: pd.DataFrame, method: str, model: str, metric: str) -> pd.
 def print_paper_table(number: int, scores: pd.DataFrame) -> None:
     suffix = "b" if number in (4, 6) else ""
     if number < 5:
-        subject, metrics, digits = "l2 error", {"spectral_error": ""}, 2
+        subject = "l2 error"
+        metrics = {"spectral_error": ""}
+        digits = 2
     else:
-        subject, digits = "false negatives and false positives", 1
+        subject = "false negatives and false positives"
+        digits = 1
         metrics = {"false_negatives": " FN", "false_positives": " FP"}
     columns = [(model + suffix, metric) for model in MODELS for metric in metrics]
     rows = []
@@ -210,7 +217,8 @@ def main() -> None:
     settings = {"n": 300, "p": 100, "verify": 2, "folds": 5, "n_alphas": args.n_alphas}
     if args.toy:
         settings |= {"n": 100, "p": 10, "folds": 2, "n_alphas": 4}
-        args.models, args.replications = ["2"], 1
+        args.models = ["2"]
+        args.replications = 1
     cases = [
         {"model": model, "family": family} | settings
         for model in args.models

@@ -24,7 +24,9 @@ PAIRS = [(npn.CLIME, npn.AdaptiveCLIME), (npn.Dantzig, npn.AdaptiveDantzig)]
 
 @pytest.mark.parametrize("solver", ["highs", "parametric"])
 @pytest.mark.parametrize(("plain", "adaptive"), PAIRS)
-@pytest.mark.parametrize("source", ["isoprenoid", "simulated"])
+@pytest.mark.parametrize(
+    "source", [pytest.param("isoprenoid", marks=pytest.mark.slow), "simulated"]
+)
 def test_every_column_has_the_objective_of_the_dense_lp(request, source, plain, adaptive, solver):
     X = sample() if source == "simulated" else request.getfixturevalue("dataset")(source)
     R = adjusted_spearman(X)
@@ -37,6 +39,7 @@ def test_every_column_has_the_objective_of_the_dense_lp(request, source, plain, 
     assert (first.network_.diagnostics["alpha"] == 0.15).all()
 
 
+@pytest.mark.slow
 def test_sampled_columns_of_a_wide_real_table_are_optimal(dataset):
     X = dataset("riboflavin").iloc[:, :250]
     model = npn.Dantzig(0.2, form="implicit").fit(X)
@@ -61,6 +64,7 @@ def awkward_matrices(draw):
     return adjusted_spearman(X)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::dask_npn.DataWarning")
 @pytest.mark.parametrize("estimator", [npn.CLIME, npn.Dantzig])
 @given(
@@ -168,6 +172,7 @@ def test_a_path_equals_separate_fits(estimator):
         assert network.metadata["alpha"] == alpha
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["highs", "parametric"])
 def test_a_path_with_capped_columns_equals_separate_fits(dataset, solver):
     X, alphas = dataset("riboflavin").iloc[:, :36], [0.4, 0.25, 0.1]

@@ -158,6 +158,7 @@ def test_a_favoured_partner_must_still_be_a_usable_predictor():
     assert model.fit(data).network_.edges()["target"].tolist() == ["x7"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", [npn.AdaptiveDantzig, npn.GraphicalLasso])
 def test_selectors_and_the_bootstrap_obey_it(estimator):
     prior = table(("x0", "x1", np.inf), ("x2", "x20", 0))

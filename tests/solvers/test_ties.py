@@ -20,6 +20,7 @@ def few_and_incomplete(p=120):
     return np.where(rng.random((9, p)).argsort(axis=0) < 2, np.nan, X)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make", [lambda **k: npn.AdaptiveDantzig(0.8, **k), lambda **k: npn.Dantzig(0.5, **k)]
 )
@@ -81,6 +82,7 @@ def test_a_negative_residual_variance_reverses_no_sign():
     np.testing.assert_array_equal(np.sign(theta[agreed]), -np.sign(beta + beta.T)[agreed])
 
 
+@pytest.mark.slow
 def test_proteomics_gives_one_network(dataset):
     X = dataset("ubilength_lfq").to_numpy()[:, :1000]
     model = npn.AdaptiveDantzig().fit(X)

@@ -69,7 +69,7 @@ class Nodewise(Method):
 
     @property
     def edgeless_alpha(self) -> float:
-        return 0.5 if self.kind == CLIME else math.inf
+        return 0.5 if self.kind == CLIME and self.penalties is None else math.inf
 
     @property
     def pilot(self) -> Pilot:
