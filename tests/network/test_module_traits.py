@@ -201,3 +201,20 @@ def test_a_trait_that_cannot_be_tested_says_why_and_costs_the_others_nothing(stu
     assert table["trait"].tolist()[9:] == ["odd"] * 3
     assert table[["correlation", "p_value", "q_value"]][9:].isna().all(axis=None)
     assert table["q_value"][:9].tolist() == network.module_traits(X, traits)["q_value"].tolist()
+
+
+def test_two_subjects_are_too_few(study):
+    network, X, traits = study
+    with pytest.warns(DataWarning, match="too few samples or subjects"):
+        table = network.module_traits(X, traits["site"], subjects=np.arange(N) % 2)
+    assert table[["correlation", "p_value"]].isna().all(axis=None)
+
+
+@pytest.mark.parametrize(
+    ("traits", "message"),
+    [({"t": [[1]] * N}, "one number or label"), ([1.0, 2.0], "2 rows for 90"), ("age", "'age'")],
+)
+def test_bad_traits_are_refused(study, traits, message):
+    network, X, _ = study
+    with pytest.raises(InputError, match=message):
+        network.module_traits(X, traits)

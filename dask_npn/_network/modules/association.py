@@ -110,6 +110,8 @@ def _test_complete(
         tests.p_value[varies] = _test_over_subjects(
             residuals, trait_basis, covariate_basis, subjects
         )
+    if np.isnan(tests.p_value).all():
+        return tests
 
     tests.correlation[varies] = np.sqrt(r_squared)
     if trait_columns.shape[1] == 1:

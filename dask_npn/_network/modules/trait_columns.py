@@ -49,6 +49,9 @@ def trait_columns(traits: Any, cohort: xr.DataArray) -> list[TraitColumn]:
     columns = []
     for heading, values in table.items():
         name = str(heading)
+        if values.dtype == object and not values.map(pd.api.types.is_scalar).all():
+            template = "{option}: {name!r} must hold one number or label for each sample."
+            raise InputError(compose(template, option=Option("traits"), name=name))
         if name in declared:
             codes = declared[name].categories.get_indexer(as_text(values))
             values = pd.Series(pd.Categorical.from_codes(codes, dtype=declared[name]))
