@@ -163,7 +163,9 @@ def test_any_input_gives_the_same_answer(fitted, tmp_path):
 
 def test_training_samples_may_have_gaps(fitted):
     gapped = npn.Nonparanormal().fit(hide(TRAIN, 0.15))
-    assert fitted.score(TEST) - 0.05 * 12 < gapped.score(TEST) < fitted.score(TEST)
+    identity = stats.norm.logpdf(fitted.transform(TEST)).sum(axis=1).mean()
+    share_of_gain = (gapped.score(TEST) - identity) / (fitted.score(TEST) - identity)
+    assert 0.8 < share_of_gain < 1
 
 
 def test_variables_that_no_network_can_use():
