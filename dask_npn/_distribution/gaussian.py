@@ -176,9 +176,9 @@ class Gaussian:
         return solution
 
 
-def _with_the_same_gaps(is_gap: np.ndarray) -> list[list[int]]:
+def _with_the_same_gaps(is_gap: np.ndarray) -> list[np.ndarray]:
     """The samples that have gaps, grouped by where those are."""
     groups: dict[bytes, list[int]] = {}
     for sample in np.flatnonzero(is_gap.any(axis=0)).tolist():
         groups.setdefault(np.packbits(is_gap[:, sample]).tobytes(), []).append(sample)
-    return list(groups.values())
+    return [np.array(samples) for samples in groups.values()]
