@@ -1,5 +1,6 @@
 """The report of the differences that `compare` found."""
 
+import math
 from html import escape
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from dask_npn._docstrings import inherit_docs
 from dask_npn._network.description import estimate, percent
+from dask_npn._network.graph.labels import texts
 from dask_npn._network.plots.comparison import Comparison, Labels, Pairs, pairs_of, read_comparison
 from dask_npn._network.plots.differences import plot_differences
 from dask_npn._network.report import details, pictures, summary, warning_boxes
@@ -18,6 +20,7 @@ from dask_npn._network.report.packing import pack_array, pack_table
 from dask_npn._network.text import counted, short
 from dask_npn._storage.locations import Location, StorageOptions
 
+_NOTABLE_P = 0.05
 _TABLE_SCRIPTS = ("data.js", "elements.js", "tables.js", "fields.js", "filters.js", "download.js")
 _GRAPH_SCRIPTS = ("graph.js", "search.js", "shapes.js", "neighborhood.js", "lookup.js")
 
@@ -93,6 +96,7 @@ def _page(comparison: Comparison, pairs: Pairs | None, title: str) -> Page:
         opening={
             "What was compared": _scope(comparison) + summary.adjustment_sentences(record),
             "What a difference means": _meaning(comparison),
+            **_overall(comparison),
             "How many may be false": _trust(comparison),
         },
         warnings_html=warning_boxes.for_the_reader(record),
@@ -113,11 +117,17 @@ def _table_data(comparison: Comparison, table: pd.DataFrame) -> dict[str, Any]:
         "differs": Field("Differs"),
         "difference": Field("Difference", "signed"),
         "partial_correlation": Field("In all samples", "signed"),
-        "slope": Field("Slope"),
-        "n_pairs": Field("Pairs"),
+        "slope": Field("Change per unit"),
+        "n_variables": Field("Variables"),
+        "n_links": Field("Links"),
+        "n_pairs": Field("Pairs tested"),
+        "z": Field("z-score"),
+        "reason": Field("Why not tested"),
     }
     for panel in comparison.panels:
         fields[panel.column] = Field(short(panel.title, 40), "signed", is_brief=True)
+    if "reason" in table and not any(texts(table["reason"])):
+        table = table.drop(columns="reason")
     if comparison.n_different < len(table):
         verdicts = np.where(table["q_value"].isna(), "not tested", "no")
         verdicts[: comparison.n_different] = "yes"
@@ -160,6 +170,8 @@ def _scope(comparison: Comparison) -> list[str]:
         sentences.append(f"This page lists {counted(len(comparison.table), 'set')} of variables.")
     elif record.get("n_pairs"):
         sentences.append(f"It covers {counted(record['n_pairs'], 'pair')} of variables.")
+    if record.get("n_untested"):
+        sentences.append(f"{counted(record['n_untested'], 'pair')} could not be tested.")
     return sentences
 
 
@@ -177,6 +189,22 @@ def _meaning(comparison: Comparison) -> list[str]:
     else:
         claim = f"A pair differs if its link is {change}."
     return [link, claim, "This is not about whether a variable's own level is higher or lower."]
+
+
+def _overall(comparison: Comparison) -> dict[str, list[str]]:
+    """A paragraph about the test of the whole network, if there was one."""
+    p_value = comparison.record.get("network_p_value")
+    if p_value is None or math.isnan(p_value):
+        return {}
+    if p_value <= _NOTABLE_P:
+        verdict = f"Taken all together, the links {comparison.verb}"
+    else:
+        verdict = f"Taken all together, the links were not shown to {comparison.verb}"
+    sentences = [
+        f"{verdict} (p-value {p_value:.2g}).",
+        "This test also notices many small changes, of which none would pass alone.",
+    ]
+    return {"The network as a whole": sentences}
 
 
 def _trust(comparison: Comparison) -> list[str]:

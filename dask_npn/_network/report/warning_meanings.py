@@ -64,8 +64,8 @@ MEANINGS = [
     ),
     # The values
     Meaning(
-        "Some variables were left out and have no edges, because they do not vary, repeat another "
-        "variable or have too few values. Look one up to see whether it is among them.",
+        "Some variables were left out and have no links, because they do not vary, repeat another "
+        "variable or have too few values.",
         ["variables are isolated and get no edges"],
     ),
     Meaning(
@@ -89,7 +89,7 @@ MEANINGS = [
     ),
     Meaning(
         "Some samples have far more counts in all than others, and this was not corrected. It "
-        "makes unrelated variables rise and fall together, so many edges may be false.",
+        "makes unrelated variables rise and fall together, so many links may be false.",
         ["look like counts of unequal depth"],
     ),
     Meaning(
@@ -107,20 +107,45 @@ MEANINGS = [
         "then hides the other's direct links, so such a gene may lack edges that it should have.",
         ["of variables are near twins"],
     ),
+    # The covariates
+    Meaning(
+        "A covariate that was adjusted for is written untidily, as with two spellings of one site "
+        "or a word among numbers. The adjustment may not be the one that was intended.",
+        [
+            "has categories that differ only in capitals or spaces",
+            "holds numbers but for",
+            "looks like dates, such as",
+        ],
+    ),
+    Meaning(
+        "A covariate was taken for a quantity, but its numbers seem to be labels, such as those of "
+        "batches. Most of its effect is then still in the data, and can make false links.",
+        ["was taken for a quantity, but as"],
+    ),
+    Meaning(
+        "Information about the samples was matched to them by its order, and not by their names. "
+        "If the order differs, the adjustment is wrong and links may be false.",
+        ["were taken in order: the samples have names"],
+    ),
+    Meaning(
+        "Part of the prior knowledge about pairs could not be matched to the data, and was not "
+        "used.",
+        [" were not used: "],
+    ),
     # What the samples share
     Meaning(
         "Samples that follow each other in the table are alike, as in a time series or a batch, "
-        "but they were counted as independent evidence. Many edges may be false.",
+        "but they were counted as independent evidence. Many findings may be false.",
         ["samples in neighbouring rows are alike"],
     ),
     Meaning(
         "The samples fall into groups that are alike, such as those of one subject or batch, but "
-        "they were counted as independent evidence. Many edges may be false.",
+        "they were counted as independent evidence. Many findings may be false.",
         ["are alike, and such samples make false edges"],
     ),
     Meaning(
         "Some samples are copies or near copies of each other, and were counted as separate "
-        "evidence. More edges may be false than the stated rate says.",
+        "evidence. More findings may be false than the stated rate says.",
         ["so there are fewer independent samples than rows"],
     ),
     Meaning(
@@ -151,7 +176,7 @@ MEANINGS = [
     Meaning(
         "The test was too short to confirm even the clearest difference, so real ones may be "
         "missing. A longer run may find them.",
-        ["shuffles, which are too few for"],
+        ["A difference exceeds all those of"],
     ),
     Meaning(
         "Some of the edges that are marked as direct may in fact run through other variables, more "
@@ -200,6 +225,25 @@ MEANINGS = [
         "The search for how strict to be ended at the limit of its range, so the network may have "
         "too many edges or too few.",
         ["at the edge of its grid"],
+    ),
+    # Differences between groups
+    Meaning(
+        "Some pairs or sets could not be tested, so nothing is known of whether they differ.",
+        [
+            "so nothing is known of whether they differ",
+            "could not be tested, and their column `reason` says why",
+        ],
+    ),
+    Meaning(
+        "There are too few subjects for the test to confirm a difference at this rate, so real "
+        "ones may be missing.",
+        ["allow few distinct shuffles"],
+    ),
+    Meaning(
+        "Even pairs that were picked at random differ more than chance allows, perhaps because "
+        "something that moves many variables is stronger in some samples. More of the differences "
+        "may be false or indirect than the stated rate says.",
+        ["with the real labels as with shuffled ones"],
     ),
     # Modules, their sets and their traits
     Meaning(

@@ -29,6 +29,8 @@ def pairs():
         "groups": {"basal": 100, "<b>": 50, 3: 70},
         "fdr": 0.1,
         "n_pairs": 4,
+        "n_untested": 1,
+        "network_p_value": 0.3,
         "warnings": ["2 of 9 variables are isolated and get no edges."],
     }
     return table
@@ -48,6 +50,8 @@ def test_groups_share_one_layout(pairs, show):
     page = show(pairs, labels={"p1": "TP53", "p2": "---"})
     assert "basal (100 samples), <b> (50 samples) and 3 (70 samples)" in page.text("#sentences")
     assert "less than 1 of the 2 differences" in page.text("#sentences")
+    assert "1 pair could not be tested" in page.text("#sentences")
+    assert "were not shown to differ between the groups (p-value 0.3)" in page.text("#sentences")
     assert "Some variables were left out" in page.text("#cautions")
     assert page.text("#current") == "TP53 p1"
     assert page.texts("#neighborhood h4") == ["basal", "<b>", "3"]
@@ -100,6 +104,26 @@ def test_no_difference_is_not_called_sameness(pairs, show):
     assert "does not show that the links are the same" in page.text("#sentences")
     assert page.text("#edge-table") == "No pairs"
     assert not page.is_visible("#explore")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("question", ["search", "trait", "pairs", "sets"])
+def test_what_compare_finds_reaches_the_page(question, tmp_path, no_matplotlib):
+    X = npn.simulate("chain", 600, 12, random_state=0).data.to_pandas()
+    X.iloc[300:, 0] *= -1
+    groups = ["well"] * 300 + ["ill"] * 300
+    options, expected = {
+        "search": ({"groups": groups}, "ill (300 samples) and well (300 samples)"),
+        "trait": ({"trait": pd.Series(range(600), X.index, name="age")}, "change with age"),
+        "pairs": ({"groups": groups, "pairs": [("x0", "x1"), ("x5", "x6")]}, "covers 2 pairs"),
+        "sets": ({"groups": groups, "sets": {"a": X.columns[:4], "b": X.columns[4:]}}, "2 sets"),
+    }[question]
+    table = npn.compare(npn.AdaptiveDantzig(), X, **options)
+    npn.report_differences(table, tmp_path / "report.html")
+    text = (tmp_path / "report.html").read_text("utf-8")
+    assert expected in text
+    assert "<strong>1</strong> difference<" in text
+    assert "Taken all together, the links were not" not in text
 
 
 def test_the_page_holds_the_picture(pairs, tmp_path):
