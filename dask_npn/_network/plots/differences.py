@@ -27,7 +27,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_ROWS = 40
-_PANEL_SIDE = 5.0  # inches
 _SMALLEST_Q = 1e-300
 
 
@@ -84,7 +83,9 @@ def figure_size(comparison: Comparison, max_rows: int) -> tuple[float, float]:
     if comparison.is_of_sets:
         return 9.0, 1.8 + 0.24 * min(len(comparison.table), max_rows)
     n_rows, n_columns = _grid(len(comparison.panels))
-    return _PANEL_SIDE * n_columns, _PANEL_SIDE * n_rows + 1
+    n_pairs = min(comparison.n_different, max_rows)
+    side = float(np.clip(math.sqrt(n_pairs), 3.3, 6))
+    return side * n_columns, side * n_rows + 1
 
 
 def draw_differences(

@@ -102,6 +102,7 @@ def write_labels(ax: Any, points: np.ndarray, labels: Iterable[PlacedLabel]) -> 
             path_effects=[halo],
             parse_math=False,
             in_layout=False,
+            snap=False,  # Snapping to pixels garbles a name without curves, such as FTL.
         )
 
 

@@ -55,7 +55,7 @@ def report_differences(
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     path = pathlib.Path(folder, "differences.html")
     ...     report_differences(table, path)
-    ...     print("No difference was found" in path.read_text("utf-8"))
+    ...     print("No single set was found" in path.read_text("utf-8"))
     True
     """
     comparison = read_comparison(table)
@@ -167,7 +167,9 @@ def _scope(comparison: Comparison) -> list[str]:
         sentences = ["The analysis compared the links in groups of samples."]
 
     if comparison.is_of_sets:
-        sentences.append(f"This page lists {counted(len(comparison.table), 'set')} of variables.")
+        n_tested = comparison.table["q_value"].count()
+        listed = counted(len(comparison.table), "set")
+        sentences.append(f"This page lists {listed} of variables, with a test of {n_tested:,}.")
     elif record.get("n_pairs"):
         sentences.append(f"It covers {counted(record['n_pairs'], 'pair')} of variables.")
     if record.get("n_untested"):
@@ -204,14 +206,17 @@ def _overall(comparison: Comparison) -> dict[str, list[str]]:
         f"{verdict} (p-value {p_value:.2g}).",
         "This test also notices many small changes, of which none would pass alone.",
     ]
+    if p_value <= _NOTABLE_P and comparison.record.get("assured") is False:
+        sentences.append("The doubts below may affect it too.")
     return {"The network as a whole": sentences}
 
 
 def _trust(comparison: Comparison) -> list[str]:
     rate = f"a false discovery rate of {percent(comparison.fdr)}"
     if not comparison.n_different:
+        noun = "set" if comparison.is_of_sets else "pair"
         return [
-            f"No difference was found at {rate}.",
+            f"No single {noun} was found to differ at {rate}.",
             "That does not show that the links are the same, since a change in one link takes "
             "hundreds of samples to find.",
         ]
