@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from dask_npn._errors import InputError
-from dask_npn._io.annotations.names import symbol_column  # noqa: F401
 from dask_npn._messages import listing
 from dask_npn._network.graph.checks import list_of
 from dask_npn._network.graph.lookup import as_list_of_names, positions, unknown_names

@@ -5,10 +5,11 @@ from typing import Any
 
 import pandas as pd
 
+from dask_npn._io.annotations.names import symbol_column
 from dask_npn._network.description import facts, fit_warnings
 from dask_npn._network.display import html_table
 from dask_npn._network.graph.edges import Edges
-from dask_npn._network.graph.labels import label_column, symbol_column, value_of_each
+from dask_npn._network.graph.labels import label_column, value_of_each
 from dask_npn._network.graph.queries import ranked_edges
 from dask_npn._network.graph.result import Result
 from dask_npn._network.report import details, pictures, summary, warning_boxes

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from dask_npn._io.annotations.names import symbol_column
 from dask_npn._network import description
 from dask_npn._network.description import estimate, percent
 from dask_npn._network.graph.edges import Edges
-from dask_npn._network.graph.labels import label_column, label_texts, symbol_column
+from dask_npn._network.graph.labels import label_column, label_texts
 from dask_npn._network.graph.result import Result, estimate_name, requested
 from dask_npn._network.metadata import plain
 from dask_npn._network.text import counted, short
