@@ -1,7 +1,9 @@
 """Kernels that only other kernels of the same file call, and that compile faster for it."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
+
+import numpy as np
 
 from dask_npn._jit import _OPTIONS, _compile
 
@@ -9,6 +11,10 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # The code that unpacks Python's arguments takes as long to compile as a small kernel does.
 _NESTED = _OPTIONS | {"no_cpython_wrapper": True}
+
+# Numba gives a literal its own type, and would compile each callee again for a count that starts
+# as a plain 0. Such counts start as `not_literal(0)`.
+not_literal = cast(Callable[[int], int], np.int64)
 
 
 def nested(function: _Function) -> _Function:

@@ -7,8 +7,6 @@ That needs a feasible positive definite W to start from, which an indefinite R d
 So W_jj may rise above R_jj, just enough to keep the residual variance W_jj - beta'W beta at a
 `floor`. This is the dual of the problem with Theta_jj <= 1 / floor, which always has a solution,
 and W stays positive definite from any positive definite start.
-
-Counts start as `np.int64(0)`, because Numba would compile each callee again for a literal 0.
 """
 
 import math
@@ -21,7 +19,7 @@ from scipy import sparse
 from dask_npn._jit import jit, jit_simd
 from dask_npn._solvers.glasso.inverse import Factorization, SparseRows
 from dask_npn._solvers.glasso.penalty import Penalty
-from dask_npn._solvers.nested import nested_simd
+from dask_npn._solvers.nested import nested_simd, not_literal
 
 Array = np.ndarray
 
@@ -211,7 +209,7 @@ def _sweep(
         if new.starts[block] + (stop - block) * size > len(new.values):
             break
         for j in range(block, stop):
-            k = np.int64(0)
+            k = not_literal(0)
             for entry in range(old.starts[j], old.starts[j + 1]):
                 if old.indices[entry] != j and not first:
                     rows[k] = old.indices[entry]
@@ -305,7 +303,7 @@ def _regress(
                 G[b, a] = entry
         work += _lasso(G, residual, beta[:k], penalties, 0.1 * slack)
 
-        n_nonzero = np.int64(0)
+        n_nonzero = not_literal(0)
         for a in range(k):
             if beta[a] != 0.0:
                 rows[n_nonzero] = rows[a]
@@ -436,7 +434,7 @@ def _newton(G: Array, residual: Array, beta: Array, alphas: Array) -> None:
     active = np.empty(k, np.uint32)
     x = np.empty(k)
     direction = np.empty(k)
-    m = np.int64(0)
+    m = not_literal(0)
     for a in range(k):
         if beta[a] != 0.0:
             active[m] = a

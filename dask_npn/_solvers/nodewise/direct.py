@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dask_npn._jit import jit
-from dask_npn._solvers.nested import nested
+from dask_npn._solvers.nested import nested, not_literal
 from dask_npn._solvers.problem import NEGLIGIBLE, SOLVED, Restricted, is_regression
 from dask_npn._solvers.sets import SetArrays, WorkingSets
 
@@ -61,9 +61,9 @@ def _solve_batch(
         size = sets.start[c + 1] - start
         G = sets.blocks[sets.block_start[c] : sets.block_start[c + 1]].reshape(size, size)
         w = sets.weights[start:]
-        k = np.int64(0)  # Given a literal 0, Numba would compile each callee twice.
+        k = not_literal(0)
         for _step in range(2 * _MOST):
-            broken_row = np.int64(-1)
+            broken_row = not_literal(-1)
             broken_sign = 0.0
             excess = 1e-12
             dual_holds = True
@@ -79,7 +79,7 @@ def _solve_batch(
                     broken_row = j
                     broken_sign = 1.0 if residual > 0 else -1.0
 
-            wrong_sign = np.int64(-1)
+            wrong_sign = not_literal(-1)
             for a in range(k):
                 dual_holds &= y[a] * sign[a] > 0
                 if not x[a] * sign[a] > NEGLIGIBLE:
@@ -116,19 +116,18 @@ def _append(support: _Support, k: int, row: Array, member: int, sign: float) -> 
 
     For u = (G[A, A]^-1 G[A, j], -1) and the Schur complement s, the inverse grows by u u' / s.
     """
-    inverse = support.inverse
-    u = support.scratch
+    active, signs, _, _, inverse, u = support
     schur = row[member]
     for a in range(k):
         u[a] = 0.0
         for i in range(k):
-            u[a] += inverse[a, i] * row[support.active[i]]
-        schur -= u[a] * row[support.active[a]]
+            u[a] += inverse[a, i] * row[active[i]]
+        schur -= u[a] * row[active[a]]
     if schur < _LEAST_PIVOT:
         return False
     u[k] = -1.0
-    support.active[k] = member
-    support.sign[k] = sign
+    active[k] = member
+    signs[k] = sign
     for a in range(k + 1):
         inverse[a, k] = 0.0
         inverse[k, a] = 0.0
@@ -141,8 +140,7 @@ def _append(support: _Support, k: int, row: Array, member: int, sign: float) -> 
 @nested
 def _remove(support: _Support, k: int, place: int) -> None:
     """Undo `_append` for the member at `place`, and move the last member there."""
-    inverse = support.inverse
-    u = support.scratch
+    active, signs, _, _, inverse, u = support
     for a in range(k):
         u[a] = inverse[a, place]
     for a in range(k):
@@ -153,5 +151,5 @@ def _remove(support: _Support, k: int, place: int) -> None:
         inverse[place, a] = inverse[last, a]
     for a in range(last):
         inverse[a, place] = inverse[a, last]
-    support.active[place] = support.active[last]
-    support.sign[place] = support.sign[last]
+    active[place] = active[last]
+    signs[place] = signs[last]

@@ -10,8 +10,7 @@ One walk, `_walk`, does that for any LP whose constraints move linearly. It has 
 - `_repair` mends the last basis after a working set has grown.
 - `_minimise_ratio` turns the Dantzig selector's solution into columnwise CLIME's.
 
-Nothing here is trusted: every answer goes on to the certificate. Counts start as `np.int64(0)`,
-because Numba would compile each callee a second time for a literal 0.
+Nothing here is trusted: every answer goes on to the certificate.
 """
 
 from typing import NamedTuple
@@ -19,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dask_npn._jit import jit
-from dask_npn._solvers.nested import inlined, nested, nested_simd
+from dask_npn._solvers.nested import inlined, nested, nested_simd, not_literal
 from dask_npn._solvers.nodewise.batch import Guess
 from dask_npn._solvers.problem import (
     CLIME,
@@ -120,6 +119,7 @@ def _solve_batch(
     answer: Restricted,
 ) -> None:
     """Repair each problem's last solutions where that pays, and else follow its path afresh."""
+    xs, ys, state, piece, reached = answer
     n_levels = alphas.shape[1]
     for c in range(len(alphas)):
         problem = _problem(sets, c, kind, cap)
@@ -130,29 +130,30 @@ def _solve_batch(
         repaired = kind != LASSO and (others_wait or _count_nonzero(pending[c]) <= _MOST_REPAIRS)
         n_repairs = 0
         for level in range(n_levels - 1, -1, -1):
-            answer.state[c, level] = SKIPPED
-            answer.piece[c, level] = level
+            state[c, level] = SKIPPED
+            piece[c, level] = level
             if not repaired or not pending[c, level] or (others_wait and n_repairs > 0):
                 continue
             old_x = guess.x[level, start:stop]
             old_y = guess.y[level, start:stop]
-            x = answer.x[level, start:stop]
-            y = answer.y[level, start:stop]
+            x = xs[level, start:stop]
+            y = ys[level, start:stop]
             worth_it = n_repairs > 0 or _count_nonzero(old_x) >= _WORTH_REPAIR
             repaired = worth_it and _repair(problem, alphas[c, level], old_x, old_y, x, y)
-            answer.state[c, level] = SOLVED
+            state[c, level] = SOLVED
             n_repairs += 1
         if repaired:
             continue
 
         stops = _blank_stops(alphas[c], stop - start)
-        answer.reached[c] = _follow_path(problem, stops)
+        reached[c] = _follow_path(problem, stops)
+        _, path_x, path_y, path_state, path_piece = stops
         for level in range(n_levels):
-            answer.state[c, level] = stops.state[level]
-            answer.piece[c, level] = stops.piece[level]
+            state[c, level] = path_state[level]
+            piece[c, level] = path_piece[level]
             for j in range(stop - start):
-                answer.x[level, start + j] = stops.x[level, j]
-                answer.y[level, start + j] = stops.y[level, j]
+                xs[level, start + j] = path_x[level, j]
+                ys[level, start + j] = path_y[level, j]
 
 
 @inlined
@@ -161,7 +162,7 @@ def _follow_path(problem: _Problem, stops: _Stops) -> float:
     zeros = np.zeros(len(problem.w))
     lp = _Moving(problem.b, zeros, zeros, problem.w, zeros, problem.w)
     top = max(stops.at[0], _empty_from(problem))
-    reached, _ = _walk(problem, lp, top, _blank_basis(problem), np.int64(0), stops)
+    reached, _ = _walk(problem, lp, top, _blank_basis(problem), not_literal(0), stops)
     return reached
 
 
@@ -222,10 +223,11 @@ def _repair(
     if end.state[0] == SOLVED and dearness > 0:
         dual = _Moving(zeros, zeros, w, dear, b, width)
         _walk_dual(problem, dual, dearness, basis, k, end)
+    _, end_x, end_y, state, _ = end
     for j in range(size):
-        x[j] = end.x[0, j]
-        y[j] = end.y[0, j]
-    return end.state[0] == SOLVED
+        x[j] = end_x[0, j]
+        y[j] = end_y[0, j]
+    return state[0] == SOLVED
 
 
 @jit
@@ -249,7 +251,7 @@ def _solve_columnwise(
         start = sets.start[c]
         zeros = np.zeros(len(w))
         basis = _blank_basis(problem)
-        k = np.int64(0)
+        k = not_literal(0)
         ratio = 0.0
         previous = max(alphas[c, 0], _empty_from(problem))
         for level in range(n_levels):
@@ -325,19 +327,21 @@ def _walk_dual(
 
     The dual is an LP of the same form, in which x is y and y is -x.
     """
-    swapped = _Basis(basis.tight, basis.y_sign, basis.active, basis.x_sign)
+    active, x_sign, tight, y_sign = basis
+    swapped = _Basis(tight, y_sign, active, x_sign)
     for a in range(k):
-        basis.x_sign[a] = -basis.x_sign[a]
+        x_sign[a] = -x_sign[a]
     dual_end = _blank_stops(np.zeros(1), len(problem.w))
     _, k = _walk(problem, dual, t, swapped, k, dual_end)
     for a in range(k):
-        basis.x_sign[a] = -basis.x_sign[a]
+        x_sign[a] = -x_sign[a]
 
     end.state[0] = dual_end.state[0]
+    _, x, y, _, _ = end
+    _, dual_x, dual_y, _, _ = dual_end
     for j in range(len(problem.w)):
-        x = -dual_end.y[0, j]
-        end.x[0, j] = x if abs(x) > NEGLIGIBLE else 0.0
-        end.y[0, j] = dual_end.x[0, j]
+        x[0, j] = -dual_y[0, j] if abs(dual_y[0, j]) > NEGLIGIBLE else 0.0
+        y[0, j] = dual_x[0, j]
     return k
 
 
@@ -359,6 +363,7 @@ def _walk(
     is_lasso = problem.kind == LASSO
     active, x_sign, tight, y_sign = basis
     b, drift, width, slope, offset, cost = lp
+    stop_at, stop_x, stop_y, stop_state, stop_piece = stops
     size = len(G)
     room = len(active)
     drifts = _count_nonzero(drift) > 0
@@ -410,26 +415,26 @@ def _walk(
         if drifts:
             _add(rate, -1.0, drift, size)
         step, row = _next_tight_row(residual, rate, width, slope, row_free, t)
-        leaving = np.int64(-1)
+        leaving = not_literal(-1)
         for a in range(k):
             if x_sign[a] * dx[a] < -_PIVOT and max(-x[a] / dx[a], 0.0) < step:
                 step = max(-x[a] / dx[a], 0.0)
                 leaving = a
         row_enters = leaving < 0
 
-        while level < len(stops.at) and stops.at[level] >= t - step:
+        while level < len(stop_at) and stop_at[level] >= t - step:
             for a in range(k):
-                v[a] = x[a] + (t - stops.at[level]) * dx[a]
-            _refine_x(G, lp, stops.at[level], basis, inverse, k, v, u)
+                v[a] = x[a] + (t - stop_at[level]) * dx[a]
+            _refine_x(G, lp, stop_at[level], basis, inverse, k, v, u)
             if not is_lasso:
                 _refine_y(G, lp, basis, inverse, k, y, u)
             for a in range(k):
-                stops.x[level, active[a]] = v[a] if abs(v[a]) > NEGLIGIBLE else 0.0
-                stops.y[level, tight[a]] = y[a]
-            stops.state[level] = SOLVED
-            stops.piece[level] = pivots
+                stop_x[level, active[a]] = v[a] if abs(v[a]) > NEGLIGIBLE else 0.0
+                stop_y[level, tight[a]] = y[a]
+            stop_state[level] = SOLVED
+            stop_piece[level] = pivots
             level += 1
-        if level == len(stops.at):
+        if level == len(stop_at):
             return t, k
         t -= step
         _add(x, step, dx, k)
@@ -465,9 +470,9 @@ def _walk(
                     )
             if column < 0 and released < 0:
                 for i in range(k):
-                    stops.y[-1, tight[i]] = dy[i]
+                    stop_y[-1, tight[i]] = dy[i]
                 if row_enters:
-                    stops.y[-1, row] = row_sign
+                    stop_y[-1, row] = row_sign
                 ending = INFEASIBLE
                 break
             _add(y, step, dy, k)
@@ -490,7 +495,7 @@ def _walk(
             if k == problem.cap or (is_lasso and schur < 1e-8):
                 if is_lasso:
                     for a in range(k):
-                        stops.x[-1, active[a]] = x[a]
+                        stop_x[-1, active[a]] = x[a]
                 ending = TOO_DENSE
                 break
             _border(inverse, u, v, schur, k)
@@ -523,9 +528,9 @@ def _walk(
             y[row_place] = 0.0 if is_lasso else step * row_sign
             row_free[row] = 0.0
 
-    for rest in range(level, len(stops.at)):
-        stops.state[rest] = ending
-        stops.piece[rest] = -1
+    for rest in range(level, len(stop_at)):
+        stop_state[rest] = ending
+        stop_piece[rest] = -1
     return t, k
 
 
@@ -628,11 +633,13 @@ def _refine_x(
     G: Array, lp: _Moving, t: float, basis: _Basis, inverse: Array, k: int, x: Array, error: Array
 ) -> None:
     """One step of iterative refinement of the system for x in `_walk`. From 0, it solves it."""
+    b, drift, width, slope, _, _ = lp
+    active, _, tight, y_sign = basis
     for i in range(k):
-        row = basis.tight[i]
-        bound = lp.width[row] + t * lp.slope[row]
-        error[i] = lp.b[row] + t * lp.drift[row] - bound * basis.y_sign[i]
-        error[i] -= _gathered_dot(G[row], basis.active, x, k)
+        row = tight[i]
+        bound = width[row] + t * slope[row]
+        error[i] = b[row] + t * drift[row] - bound * y_sign[i]
+        error[i] -= _gathered_dot(G[row], active, x, k)
     for a in range(k):
         x[a] += _dot(inverse[a], error, k)
 
@@ -642,10 +649,12 @@ def _refine_y(
     G: Array, lp: _Moving, basis: _Basis, inverse: Array, k: int, y: Array, error: Array
 ) -> None:
     """The same for y."""
+    _, _, _, _, offset, cost = lp
+    active, x_sign, tight, _ = basis
     for a in range(k):
-        column = basis.active[a]
-        error[a] = lp.cost[column] * basis.x_sign[a] - lp.offset[column]
-        error[a] -= _gathered_dot(G[column], basis.tight, y, k)
+        column = active[a]
+        error[a] = cost[column] * x_sign[a] - offset[column]
+        error[a] -= _gathered_dot(G[column], tight, y, k)
     for a in range(k):
         _add(y, error[a], inverse[a], k)
 
@@ -667,9 +676,10 @@ def _problem(sets: SetArrays, c: int, kind: int, cap: int) -> _Problem:
 @nested
 def _empty_from(problem: _Problem) -> float:
     """max_j |b_j| / w_j: the alpha from which x = 0 is feasible."""
+    _, b, w, kind, _ = problem
     alpha = 0.0
-    for j in range(0 if problem.kind == CLIME else 1, len(problem.w)):
-        alpha = max(alpha, abs(problem.b[j]) / problem.w[j])
+    for j in range(0 if kind == CLIME else 1, len(w)):
+        alpha = max(alpha, abs(b[j]) / w[j])
     return alpha
 
 

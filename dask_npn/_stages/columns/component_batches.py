@@ -113,7 +113,7 @@ def _link_batch(
         interrupt()
         apart = leaders[left] != leaders[right]
         waiting.append(np.stack([left[apart], right[apart]]))
-        n_waiting += np.count_nonzero(apart)
+        n_waiting += int(np.count_nonzero(apart))
         if n_waiting > most_links:
             leaders = components.merge(leaders, *np.hstack(waiting))
             waiting = [no_links]
