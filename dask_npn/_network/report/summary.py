@@ -140,8 +140,9 @@ def _linked_or_direct(is_direct: np.ndarray, metadata: dict[str, Any]) -> list[s
         f"A link is direct if {_others(metadata)} cannot explain it, which takes many more samples "
         "to show.",
         f"Here that was shown for {is_direct.sum():,} of the {counted(len(is_direct), 'edge')}.",
-        "Each of the others may be direct, or may run through other variables.",
     ]
+    if not is_direct.all():
+        sentences.append("Each of the others may be direct, or may run through other variables.")
     if is_direct.any() and metadata["significance"].get("direct_assured") is False:
         sentences.append("The error rate of calling an edge direct is not assured for these data.")
     return sentences
