@@ -55,6 +55,18 @@ def resamples(bootstrap: dict[str, Any]) -> str:
 def adjustments(metadata: dict[str, Any]) -> list[str]:
     """What was taken out of the data, each as it reads after "adjusted for"."""
     adjustment = metadata.get("adjustment") or {}
+    phrases = removed_effects(adjustment)
+    if adjustment.get("whitened"):
+        phrases.append("patterns that many variables share (whitening)")
+    if adjustment.get("subjects"):
+        phrases.append(f"repeated samples of {counted(adjustment['subjects'], 'subject')}")
+    if adjustment.get("time"):
+        phrases.append("the likeness of samples that are near in time")
+    return phrases
+
+
+def removed_effects(adjustment: dict[str, Any]) -> list[str]:
+    """The adjustments that remove an effect whole: normalizing, covariates and hidden factors."""
     phrases = _normalizations(adjustment.get("normalize"))
 
     covariates = [short(str(name), _LONGEST_NAME) for name in adjustment.get("covariates") or ()]
@@ -67,12 +79,6 @@ def adjustments(metadata: dict[str, Any]) -> list[str]:
         factors = counted(adjustment["hidden_factors"], "hidden factor")
         share = adjustment.get("variance_share")
         phrases.append(f"{factors} ({share:.0%} of the variance)" if share else factors)
-    if adjustment.get("whitened"):
-        phrases.append("patterns that many variables share (whitening)")
-    if adjustment.get("subjects"):
-        phrases.append(f"repeated samples of {counted(adjustment['subjects'], 'subject')}")
-    if adjustment.get("time"):
-        phrases.append("the likeness of samples that are near in time")
     return phrases
 
 

@@ -68,9 +68,7 @@ def _scope(network: Result, metadata: dict[str, Any]) -> list[str]:
 def adjustment_sentences(metadata: Mapping[str, Any]) -> list[str]:
     """What was taken out of the data, and how samples that depend on each other were treated."""
     record = metadata.get("adjustment") or {}
-    # These three get sentences of their own.
-    projections = record | {"whitened": False, "subjects": None, "time": False}
-    removed = description.adjustments({"adjustment": projections})
+    removed = description.removed_effects(record)
 
     sentences = []
     if removed:
