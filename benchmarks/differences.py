@@ -166,11 +166,11 @@ def cost(args):
         return time.process_time() - began
 
     npn.compare(MODEL, X[:, :300], n_shuffles=1, **questions["two groups"])  # loads the kernels
-    each = {name: (seconds(asked, 7) - seconds(asked, 1)) / 6 for name, asked in questions.items()}
+    each = {name: (seconds(asked, 5) - seconds(asked, 1)) / 4 for name, asked in questions.items()}
     for name, value in each.items():
         print(f"  {name}: {value / each['two groups']:.2f} ({value:.2f} s)")
 
-    for width in p // 4, p // 2, p:
+    for width in p // 4, p:
         tracemalloc.start()
         npn.compare(MODEL, X[:, :width], n_shuffles=1, **questions["five groups"])
         peak = tracemalloc.get_traced_memory()[1]

@@ -1,8 +1,13 @@
 """Whether a pair's partial correlation differs between groups, or changes along a trait.
 
 Both are tests of the mean of psi, the samples' `influence` on the pair. A *labelling* gives each
-sample a group, or a rank in the trait. The real labelling and its shuffles all use the same psi, as
-in Freedman and Lane (1983), so many shuffles cost one matrix product.
+sample a group, or a rank in the trait. psi comes from one regression on all samples, which owes
+nothing to the labels. It serves the real labelling and every shuffle, as in Freedman and Lane
+(1983), so many shuffles cost a few matrix products.
+
+That regression leaves some of a neighbour behind in a group where the neighbour's own links differ.
+So the real labelling is also tested with a regression in each group, and the smaller statistic
+counts. The second alone would not do: its noise is in no shuffle.
 
 Each test is studentized by the variance of psi itself. Shuffles then stay valid where the groups
 differ in their tails (Chung and Romano 2013), and a few large values that happen to coincide give a
@@ -60,9 +65,8 @@ class Contrast(ABC):
     def groups(self) -> list[Array]:
         return np.split(self.order, self.bounds[1:-1])
 
-    @property
-    def strata(self) -> Strata:
-        return Strata(self.bounds, least_left=self.samples_used + _LEAST_FREEDOM)
+    def strata(self, are_fitted_apart: bool) -> Strata:
+        return Strata(self.bounds, self.samples_used + _LEAST_FREEDOM, are_fitted_apart)
 
     @property
     def key_parts(self) -> tuple[object, ...]:
@@ -82,8 +86,9 @@ class Contrast(ABC):
     def chi_squared(self, influence: Influence, labellings: Array, first_is_real: bool) -> Array:
         """Pairs x labellings, from labellings x samples.
 
-        Residuals were fitted within the real groups, which ties them together and makes their mean
-        vary more. Shuffles break those ties, so only the real labelling allows for them.
+        The scores were adjusted within the real groups, which ties them together and makes their
+        correlations vary more. Shuffles break those ties, so only the real labelling allows for
+        them.
         """
 
     @abstractmethod
@@ -126,8 +131,8 @@ class BetweenGroups(Contrast):
     y_g = atanh(r_g) has the weight w_g = (n_g - k) / kappa_g, and y is the mean with those weights.
 
     kappa_g is the variance of psi in the group, over its value (r_g - r)^2 + (1 - r r_g)^2 for
-    normal residuals. In a real group k is 3 plus all that was fitted, as in Fisher's test. In a
-    shuffled one nothing was, and k is 1. The labels are codes from 0.
+    normal residuals. In a real group k is 3 plus all that was fitted there, as in Fisher's test.
+    In a shuffled one nothing was, and k is 1. The labels are codes from 0.
     """
 
     fewest_groups = 2

@@ -1,13 +1,13 @@
-"""What each sample adds to a pair's partial correlation, within groups of samples.
+"""What each sample adds to a pair's partial correlation.
 
-In each group, let a and b be the residuals of the pair after least squares on the neighbours of
-both, scaled to a mean square of 1. Let r be the mean of a b over all groups. Then
+Let a and b be the residuals of the pair after least squares on the neighbours of both, scaled to a
+mean square of 1, and let r be the mean of a b. Then
 
     psi_s = a_s b_s - r (a_s^2 + b_s^2) / 2
 
-is the influence of sample s on a correlation (Devlin, Gnanadesikan and Kettenring 1975). Its mean
-over a group is that group's partial correlation less r. For normal residuals with one correlation
-throughout, it has mean 0 and variance (1 - r^2)^2.
+is the influence of sample s on a correlation (Devlin, Gnanadesikan and Kettenring 1975). For normal
+residuals it has mean 0 and variance (1 - r^2)^2. The residuals come from one regression on all
+groups of samples, or from one in each group. r is of all groups either way.
 """
 
 from typing import NamedTuple
@@ -23,21 +23,32 @@ _DEPENDENT = 1e-8  # a smaller share of a variable's variance is rounding
 
 
 class Influence(NamedTuple):
-    """Of m pairs, on n samples in K groups."""
+    """Of m pairs, on n samples in K groups. `r` and `rank` are of regressions in each group."""
 
     psi: Array  # (m, n) float32, with NaN for a sample that the pair does not use
     mean_squares: Array  # (m, n) float32: (a^2 + b^2) / 2, with 0 for such a sample
     pooled: Array  # (m,): r
-    r: Array  # (m, K): each group's partial correlation, or NaN if the group takes no part
-    n_complete: Array  # (m, K): the samples that the pair and its neighbours all have
-    rank: Array  # (m, K): of the neighbours on those samples
+    n_complete: Array  # (m, K): the samples that are used, or 0 if the group takes no part
+    r: Array  # (m, K): each group's partial correlation, or else NaN
+    rank: Array  # (m, K): of the neighbours in each group, or else 0
 
 
 class Strata(NamedTuple):
     """Group g is the samples from bounds[g] to bounds[g + 1]."""
 
     bounds: Array  # (K + 1,)
-    least_left: Array  # (K,): it takes part only if n_complete - rank is at least this
+    least_left: Array  # (K,): it takes part only with so many more samples than neighbours
+    are_fitted_apart: bool
+
+
+class _Pairs(NamedTuple):
+    """The neighbours of variable k are neighbours[start[k] : start[k + 1]]."""
+
+    i: Array
+    j: Array
+    takes_part: Array
+    start: Array
+    neighbours: Array
 
 
 def influence(
@@ -52,75 +63,69 @@ def influence(
     degree = np.diff(start)
     largest_set = int(np.max(degree[i] + degree[j], initial=0)) + 2
     out = Influence(
-        psi=np.empty((len(i), rows.shape[1]), np.float32),
+        psi=np.full((len(i), rows.shape[1]), np.nan, np.float32),
         mean_squares=np.zeros((len(i), rows.shape[1]), np.float32),
         pooled=np.zeros(len(i)),
-        r=np.full(takes_part.shape, np.nan),
         n_complete=np.zeros(takes_part.shape, np.int64),
+        r=np.full(takes_part.shape, np.nan),
         rank=np.zeros(takes_part.shape, np.int64),
     )
-    lists = neighbours.indices.astype(np.int64)
-    _fill(rows, start, lists, i, j, strata, takes_part, largest_set, out)
+    pairs = _Pairs(i, j, takes_part, start, neighbours.indices.astype(np.int64))
+    _fill(rows, pairs, strata, largest_set, out)
     return out
 
 
 @jit
-def _fill(
-    rows: Array,
-    start: Array,
-    lists: Array,
-    i: Array,
-    j: Array,
-    strata: Strata,
-    takes_part: Array,
-    largest_set: int,
-    out: Influence,
-) -> None:
-    """Fill `out` for each pair. The neighbours of k are lists[start[k] : start[k + 1]]."""
-    bounds = strata.bounds
+def _fill(rows: Array, pairs: _Pairs, strata: Strata, largest_set: int, out: Influence) -> None:
+    """Fill `out` for each pair, from one regression or from one for each group."""
+    n = rows.shape[1]
+    bounds = strata.bounds if strata.are_fitted_apart else np.array([0, n])
     members = np.empty(largest_set, np.int64)
     last_pair_of = np.full(len(rows), -1)
-    vectors = np.empty((largest_set + 1, np.diff(bounds).max()), np.float32)
+    is_used = np.empty(n, np.float32)
+    vectors = np.empty((largest_set + 1, n), np.float32)
 
-    for pair in range(len(i)):
-        size = _gather_set(start, lists, i[pair], j[pair], pair, last_pair_of, members)
-        mean_squares = out.mean_squares[pair]
+    for pair in range(len(pairs.i)):
+        size = _gather_set(pairs, pair, last_pair_of, members)
+        n_complete = out.n_complete[pair]
+        _mark_used(rows, members[:size], strata, pairs.takes_part[pair], is_used, n_complete)
         products = out.psi[pair]
-        products[:] = np.nan
-        sum_of_products = 0.0
-        n_used = 0
-        for group in range(len(bounds) - 1):
-            if not takes_part[pair, group]:
-                continue
-            first = bounds[group]
-            stop = bounds[group + 1]
-            n_complete = _copy_complete(rows, members, size, first, stop, vectors)
-            rank = _orthogonalize(vectors, size, stop - first)
-            if rank < 0 or n_complete - rank < strata.least_left[group]:
-                continue
-            r = _multiply(vectors, size, n_complete, products[first:stop], mean_squares[first:stop])
-            out.r[pair, group] = r
-            out.n_complete[pair, group] = n_complete
-            out.rank[pair, group] = rank
-            sum_of_products += r * n_complete
-            n_used += n_complete
+        mean_squares = out.mean_squares[pair]
 
-        pooled = sum_of_products / max(n_used, 1)
+        sum_of_products = 0.0
+        for fit in range(len(bounds) - 1):
+            samples = slice(bounds[fit], bounds[fit + 1])
+            counts = n_complete[fit : fit + 1] if strata.are_fitted_apart else n_complete
+            n_used = counts.sum()
+            if n_used == 0:
+                continue
+            _copy_used(rows, members[:size], bounds[fit], is_used[samples], vectors)
+            rank = _orthogonalize(vectors, size, bounds[fit + 1] - bounds[fit])
+            if rank < 0:
+                counts[:] = 0
+                continue
+            r = _multiply(vectors, size, n_used, products[samples], mean_squares[samples])
+            sum_of_products += r * n_used
+            if strata.are_fitted_apart:
+                out.r[pair, fit] = r
+                out.rank[pair, fit] = rank
+
+        pooled = sum_of_products / max(n_complete.sum(), 1)
         out.pooled[pair] = pooled
-        for s in range(len(products)):
+        for s in range(n):
             products[s] -= np.float32(pooled) * mean_squares[s]
 
 
 @jit
-def _gather_set(
-    start: Array, lists: Array, i: int, j: int, pair: int, last_pair_of: Array, members: Array
-) -> int:
+def _gather_set(pairs: _Pairs, pair: int, last_pair_of: Array, members: Array) -> int:
     """Write the neighbours, i and j to `members` and count them. `last_pair_of` marks who is in."""
+    i = pairs.i[pair]
+    j = pairs.j[pair]
     last_pair_of[i] = pair
     last_pair_of[j] = pair
     size = 0
     for end in (i, j):
-        for k in lists[start[end] : start[end + 1]]:
+        for k in pairs.neighbours[pairs.start[end] : pairs.start[end + 1]]:
             if last_pair_of[k] != pair:
                 last_pair_of[k] = pair
                 members[size] = k
@@ -131,31 +136,44 @@ def _gather_set(
 
 
 @jit_simd
-def _copy_complete(
-    rows: Array, members: Array, size: int, first: int, stop: int, vectors: Array
-) -> int:
-    """Write the constant and then the members to `vectors`, with 0 wherever one has a gap.
+def _mark_used(
+    rows: Array, members: Array, strata: Strata, takes_part: Array, is_used: Array, counts: Array
+) -> None:
+    """Write 1 to `is_used` for the samples that all members have, and count them in each group.
 
-    Returns the number of samples without a gap.
+    A group that takes no part, or has too few such samples, gets 0 throughout.
     """
-    n = stop - first
-    constant = vectors[0]
-    constant[:n] = 1
-    for member in range(size):
-        row = rows[members[member], first:stop]
-        vector = vectors[member + 1]
-        for s in range(n):
-            vector[s] = row[s]
-            constant[s] = constant[s] if row[s] == row[s] else np.float32(0)
+    is_used[:] = 1
+    for member in members:
+        row = rows[member]
+        for s in range(len(row)):
+            is_used[s] = is_used[s] if row[s] == row[s] else np.float32(0)
 
-    n_complete = 0
+    n_neighbours = len(members) - 2
+    for group in range(len(counts)):
+        in_group = is_used[strata.bounds[group] : strata.bounds[group + 1]]
+        count = 0
+        for s in range(len(in_group)):
+            count += 1 if in_group[s] > 0 else 0
+        if takes_part[group] and count - n_neighbours >= strata.least_left[group]:
+            counts[group] = count
+        else:
+            in_group[:] = 0
+
+
+@jit_simd
+def _copy_used(rows: Array, members: Array, first: int, is_used: Array, vectors: Array) -> None:
+    """Write the constant and then the members to `vectors`, from sample `first` on.
+
+    Samples that are not used become 0.
+    """
+    n = len(is_used)
     for s in range(n):
-        n_complete += 1 if constant[s] > 0 else 0
-    if n_complete < n:
-        for k in range(1, size + 1):
-            for s in range(n):
-                vectors[k, s] = vectors[k, s] if constant[s] > 0 else np.float32(0)
-    return n_complete
+        vectors[0, s] = is_used[s]
+    for place in range(len(members)):
+        row = rows[members[place], first : first + n]
+        for s in range(n):
+            vectors[place + 1, s] = row[s] if is_used[s] > 0 else np.float32(0)
 
 
 @jit_simd

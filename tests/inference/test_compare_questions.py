@@ -214,7 +214,9 @@ def residuals(rows):
 def influence_of_first_pair(rows, contrast):
     neighbours = sparse.csr_array(([True] * 3, ([0, 1, 1], [2, 2, 3])), (4, 4))
     takes_part = np.ones((1, len(contrast.groups)), bool)
-    return influence(rows, neighbours, np.array([0]), np.array([1]), contrast.strata, takes_part)
+    return influence(
+        rows, neighbours, np.array([0]), np.array([1]), contrast.strata(True), takes_part
+    )
 
 
 def rows_with_gaps():

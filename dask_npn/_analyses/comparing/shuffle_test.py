@@ -12,7 +12,12 @@ from dask_npn._inference import shuffled_null
 from dask_npn._inference.pairs import pair_ends, pair_numbers
 from dask_npn._samples.design import SampleDesign
 from dask_npn._stages.dataset import Dataset
-from dask_npn._stages.testing.difference_tasks import Differences, DifferenceTasks, Labellings
+from dask_npn._stages.testing.difference_tasks import (
+    Differences,
+    DifferenceTasks,
+    Labellings,
+    Summand,
+)
 from dask_npn._stages.testing.group_survey import survey_groups
 from dask_npn._stages.testing.neighbours import find_neighbours
 from dask_npn._stages.testing.pair_tasks import ALL_PAIRS
@@ -99,7 +104,7 @@ class ShuffleTest:
         self.widths = np.ones(1 + max(n_shuffles, _FEWEST_DRAWN))
         self._random = self.evaluate(self._random_pairs())
         usable = self._random.numbers[self._random.has_test]
-        self.widths = shuffled_null.widths(self._total(usable, clips=True), len(usable))
+        self.widths = shuffled_null.widths(self._total(usable, "clipped"), len(usable))
 
     # Pairs that are given
 
@@ -114,7 +119,11 @@ class ShuffleTest:
     def sums(self, numbers: np.ndarray, bins: np.ndarray, n_bins: int) -> np.ndarray:
         """Bins x labellings, for the real one and `n_shuffles` shuffles. `bins` rise."""
         batches = self._in_batches(0, 1 + self.n_shuffles)
-        return np.hstack([self._tasks.sums(numbers, bins, n_bins, batch) for batch in batches])
+        sums = np.hstack([self._tasks.sums(numbers, bins, n_bins, batch) for batch in batches])
+        if len(self.contrast.groups) > 1:
+            apart = self._tasks.sums(numbers, bins, n_bins, self._labellings(slice(0, 1)), "apart")
+            sums[:, 0] = np.minimum(sums[:, 0], apart[:, 0])
+        return sums
 
     def is_silent(self, numbers: np.ndarray) -> np.ndarray:
         """Whether there are too few groups in which both ends of each pair vary."""
@@ -204,11 +213,11 @@ class ShuffleTest:
         at_once = max(_LABELS_AT_ONCE // self.profile.n_samples, 1)
         return map(self._labellings, spans(stop, at_once, first))
 
-    def _total(self, numbers: np.ndarray, clips: bool = False) -> np.ndarray:
+    def _total(self, numbers: np.ndarray, summand: Summand = "together") -> np.ndarray:
         """The sum over these pairs, for every labelling that was drawn."""
         one_bin = np.zeros(len(numbers), np.intp)
         batches = self._in_batches(0, len(self.widths))
-        return np.hstack([self._tasks.sums(numbers, one_bin, 1, b, clips)[0] for b in batches])
+        return np.hstack([self._tasks.sums(numbers, one_bin, 1, b, summand)[0] for b in batches])
 
     def _random_pairs(self) -> np.ndarray:
         """Some thousands that are neither linked nor silent, whatever the order of the table."""

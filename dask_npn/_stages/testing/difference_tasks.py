@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -27,6 +27,9 @@ from dask_npn._stages.testing.pair_tasks import Screened, in_parts
 
 _PAIRS_PER_TASK = 2**14
 _CELLS_AT_ONCE = 2**18  # pairs times samples, or pairs times labellings
+
+# Chi squared from one regression on all groups, the same clipped, or from one in each group.
+Summand = Literal["together", "clipped", "apart"]
 
 
 @dataclass(frozen=True)
@@ -100,10 +103,10 @@ class DifferenceTasks:
         bins: np.ndarray,
         n_bins: int,
         labellings: Labellings,
-        clips: bool = False,
+        summand: Summand = "together",
     ) -> np.ndarray:
         """Bins x labellings: the sums of chi squared over the pairs in each bin. `bins` rise."""
-        arguments = [(numbers[run], bins[run], clips) for run in _runs(numbers)]
+        arguments = [(numbers[run], bins[run], summand) for run in _runs(numbers)]
         tasks = {f"{index}-{key_of(*task)}": task for index, task in enumerate(arguments)}
         sums = np.zeros((n_bins, len(labellings.labels)))
         for part in self._map("Shuffling", _sums, labellings, tasks):
@@ -176,6 +179,24 @@ def _runs(numbers: np.ndarray) -> list[slice]:
 class _Chunk(NamedTuple):
     """Some consecutive pairs of a task."""
 
+    contrast: Contrast
+    rows: np.ndarray
+    neighbours: sparse.csr_array
+    ends: np.ndarray  # (2, m), among those rows
+    takes_part: np.ndarray  # (m, K)
+
+    def tested(self, labellings: Labellings, fits_apart: bool = False) -> "_Tested":
+        contrast = self.contrast
+        i, j = self.ends
+        strata = contrast.strata(fits_apart)
+        found = influence(self.rows, self.neighbours, i, j, strata, self.takes_part)
+        freedom = contrast.freedom(found)
+        chi_squared = contrast.chi_squared(found, labellings.labels, labellings.first_is_real)
+        chi_squared[freedom == 0] = 0
+        return _Tested(found, chi_squared / labellings.widths, freedom)
+
+
+class _Tested(NamedTuple):
     influence: Influence
     chi_squared: np.ndarray  # pairs x labellings, and 0 for a pair without a test
     freedom: np.ndarray
@@ -193,30 +214,28 @@ def _chunks(
     n_done = 0
     for part in in_parts(scores, setting.neighbours, ends):
         rows = np.ascontiguousarray(part.rows.take(contrast.order, axis=1), np.float32)
-        for run in spans(part.ends.shape[1], height):
+        n_pairs = part.ends.shape[1]
+        for run in spans(n_pairs, height):
             interrupt()
-            i, j = part.ends[:, run]
-            in_groups = takes_part[n_done : n_done + len(i)]
-            n_done += len(i)
-            found = influence(rows, part.neighbours, i, j, contrast.strata, in_groups)
-            freedom = contrast.freedom(found)
-            chi_squared = contrast.chi_squared(found, labellings.labels, labellings.first_is_real)
-            chi_squared[freedom == 0] = 0
-            yield _Chunk(found, chi_squared / labellings.widths, freedom)
+            in_groups = takes_part[n_done:][run]
+            yield _Chunk(contrast, rows, part.neighbours, part.ends[:, run], in_groups)
+        n_done += n_pairs
 
 
 def _differences(
     scores: Scores, setting: _Setting, real: Labellings, numbers: np.ndarray
 ) -> Record:
-    parts = [
-        Differences(
-            r=chunk.influence.r,
-            slope=setting.contrast.slope(chunk.influence, real.labels[0]),
-            chi_squared=chunk.chi_squared[:, 0],
-            freedom=chunk.freedom,
+    parts = []
+    for chunk in _chunks(scores, setting, real, numbers):
+        apart = chunk.tested(real, fits_apart=True)
+        together = chunk.tested(real) if len(setting.contrast.groups) > 1 else apart
+        part = Differences(
+            r=apart.influence.r,
+            slope=setting.contrast.slope(apart.influence, real.labels[0]),
+            chi_squared=np.minimum(apart.chi_squared, together.chi_squared)[:, 0],
+            freedom=apart.freedom,
         )
-        for chunk in _chunks(scores, setting, real, numbers)
-    ]
+        parts.append(part)
     columns = map(np.concatenate, zip(*parts, strict=True))
     return dict(zip(Differences._fields, columns, strict=True))
 
@@ -226,8 +245,9 @@ def _histogram(
 ) -> Record:
     counts = np.zeros(shuffled_null.N_STEPS, np.int64)
     for chunk in _chunks(scores, setting, shuffles, numbers):
-        has_test = chunk.freedom > 0
-        z = shuffled_null.normal_z(chunk.chi_squared[has_test], chunk.freedom[has_test, None])
+        tested = chunk.tested(shuffles)
+        has_test = tested.freedom > 0
+        z = shuffled_null.normal_z(tested.chi_squared[has_test], tested.freedom[has_test, None])
         counts += shuffled_null.histogram(z)
     return {"counts": counts}
 
@@ -238,15 +258,16 @@ def _sums(
     labellings: Labellings,
     numbers: np.ndarray,
     bins: np.ndarray,
-    clips: bool,
+    summand: Summand,
 ) -> Record:
     distinct, place = np.unique(bins, return_inverse=True)
     sums = np.zeros((len(distinct), len(labellings.labels)))
     n_done = 0
     for chunk in _chunks(scores, setting, labellings, numbers):
-        values = chunk.chi_squared
-        if clips:
-            values = shuffled_null.clipped(values, np.maximum(chunk.freedom, 1)[:, None])
+        tested = chunk.tested(labellings, fits_apart=summand == "apart")
+        values = tested.chi_squared
+        if summand == "clipped":
+            values = shuffled_null.clipped(values, np.maximum(tested.freedom, 1)[:, None])
         present, starts = np.unique(place[n_done : n_done + len(values)], return_index=True)
         sums[present] += np.add.reduceat(values, starts)
         n_done += len(values)
@@ -254,20 +275,11 @@ def _sums(
 
 
 def _residuals(scores: Scores, span: slice, setting: _Setting) -> np.ndarray:
-    """Variables x samples: what its own neighbours leave of each, with mean square 1 in each group.
-
-    A variable is 0 in a group in which it is silent.
-    """
+    """Variables x samples: what its own neighbours leave of each, and 0 where it is silent."""
     contrast = setting.contrast
-    blocks = []
-    for part in in_parts(scores, setting.neighbours, [np.arange(span.start, span.stop)]):
-        (variables,) = part.ends
-        side_by_side = [
-            residuals(part.rows[:, samples], part.neighbours, variables) * math.sqrt(len(samples))
-            for samples in contrast.groups
-        ]
-        blocks.append(side_by_side)
-    table = np.block(blocks)
+    parts = in_parts(scores, setting.neighbours, [np.arange(span.start, span.stop)])
+    table = np.vstack([residuals(part.rows, part.neighbours, part.ends[0]) for part in parts])
+    table = table.take(contrast.order, axis=1)
     varies = setting.varies[span]
     table[~np.repeat(varies, np.diff(contrast.bounds), axis=1)] = 0
     table[varies.sum(axis=1) < contrast.fewest_groups] = 0
