@@ -88,6 +88,7 @@ class ShuffleTest:
         order = np.lexsort((self.survey.sample_keys, question.labelling))
         self._design = design.subset(order)
         self._real = question.labelling[order]
+        self._kept = {0: self._real}
         self.contrast = question.contrast(
             order=order,
             bounds=np.cumsum([0, *map(len, question.strata)]),
@@ -200,9 +201,13 @@ class ShuffleTest:
         return float(np.mean(repeats))
 
     def _labelling(self, index: int) -> np.ndarray:
-        if index == 0:
-            return self._real
-        return self._design.shuffle(self._real, np.random.default_rng([self._seed, index]))
+        """As many as make one batch are kept, and the others are drawn again."""
+        if index in self._kept:
+            return self._kept[index]
+        labelling = self._design.shuffle(self._real, np.random.default_rng([self._seed, index]))
+        if index * len(labelling) < _LABELS_AT_ONCE:
+            self._kept[index] = labelling
+        return labelling
 
     def _labellings(self, span: slice) -> Labellings:
         labels = np.array([self._labelling(index) for index in range(span.start, span.stop)])
