@@ -86,7 +86,7 @@ def sets(args):
         X, groups, members, true = changed.changed_sets(150, n_sets, rng)
         result = npn.compare(MODEL, X, groups, RATE, sets=members)
         rows.append(shares(set(passing(result)["set"]), true))
-        if len(single) < 3:
+        if len(single) < 2:
             single.append(len(npn.compare(MODEL, X, groups, RATE)))
     print_shares("sets", rows)
     print(f"  single pairs found in the first runs: {single}")
@@ -108,7 +108,7 @@ def silent(args):
     counts = cells.to_numpy()[:, seen_most]
     results = [
         npn.compare(MODEL, known.shuffled_within(counts, groups, rng), groups)
-        for rng in generators(args)[:3]
+        for rng in generators(args)[:2]
     ]
     print_null("pbmc_facs, each gene shuffled within its cell type", results)
     print(f"    {results[0].attrs['n_untested']:,} of {results[0].attrs['n_pairs']:,} not tested")
