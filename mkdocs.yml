@@ -15,6 +15,7 @@ nav:
       - tables.md
       - adjusting.md
       - testing.md
+      - comparing.md
       - choosing.md
       - priors.md
       - diagnostics.md
