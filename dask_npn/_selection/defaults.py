@@ -25,6 +25,9 @@ _MARGIN = 40
 _PILOT_COLUMNS = 32
 _PILOT_STEP = 0.93
 _EMPTY_FROM = {CLIME: 0.5, LASSO: 2.0}  # the alpha that leaves no edge; 1 for the other kinds
+_HIGHEST_FOR_CLIME = 0.45  # a default that is raised stays below 1/2, where the edges end
+_GRID_DEPTH = 24  # a grid ends at the chance correlation over this, at the latest
+_FURTHER_DEPTH = 200  # and its extension at the chance correlation over this
 _FURTHER_STEPS = 4
 _FURTHER_WORK = 1e8  # columns times the cube of their degree
 
@@ -48,7 +51,7 @@ def short_of_cliff(dataset: Dataset, method: Method, alpha: float) -> float:
     affordable = _affordable_degree(dataset.profile)
     if _pilot_degree(dataset, method, alpha) <= affordable / 2:
         return alpha
-    higher = max(alpha, min(dataset.profile.chance, 0.45))  # there are no edges from 1/2 on
+    higher = max(alpha, min(dataset.profile.chance, _HIGHEST_FOR_CLIME))
     if _pilot_degree(dataset, method, higher) <= 2 * affordable:
         return higher
     _, end_of_grid = alpha_grid(dataset, method, length=2, share=1.0)
@@ -61,11 +64,11 @@ def alpha_grid(dataset: Dataset, method: Method, length: int, share: float) -> n
     `share` is the part of the samples that each fit will see. Fewer samples move the cliff up.
     """
     pilot = method.pilot
-    lowest = dataset.profile.chance / 24
+    lowest = dataset.profile.chance / _GRID_DEPTH
     if pilot.kind == LASSO:
         lowest *= 2
     affordable = _affordable_degree(dataset.profile)
-    record = _run_pilot(dataset, method, "_ends", _ends, affordable, lowest)
+    record = _run_pilot(dataset, method, _ends_of_grid, affordable, lowest)
     top, bottom = record["ends"] / pilot.scale
     return np.geomspace(top, min(bottom / math.sqrt(share), _PILOT_STEP * top), length)
 
@@ -80,7 +83,7 @@ def further_alphas(dataset: Dataset, method: Method, grid: np.ndarray, share: fl
     )
     further = grid[-1] * (grid[1] / grid[0]) ** np.arange(1, _FURTHER_STEPS + 1)
     for count, alpha in enumerate(further):
-        if alpha < profile.chance / 200:
+        if alpha < profile.chance / _FURTHER_DEPTH:
             return further[:count]
         # On all the samples, this alpha gives as many neighbours as ours does on the share.
         equivalent = float(alpha * method.pilot.scale * math.sqrt(share))
@@ -93,7 +96,7 @@ def adaptive_grid(dataset: Dataset, method: Method, alpha: float, length: int) -
     """Below alpha / n the second stage would outgrow the first, whose weights outside are n."""
     top = 0.5
     if method.estimates_precision:  # such coefficients grow with the diagonal
-        typical_diagonal = _run_pilot(dataset, method, "_at", _at, alpha)["diagonal"].item()
+        typical_diagonal = _run_pilot(dataset, method, _typical_column, alpha)["diagonal"].item()
         top *= max(typical_diagonal, 1)
     return np.geomspace(top, min(alpha / dataset.profile.n_effective, top / 2), length)
 
@@ -113,13 +116,13 @@ class _Pilot:
 
 
 def _pilot_degree(dataset: Dataset, method: Method, alpha: float) -> float:
-    return _run_pilot(dataset, method, "_at", _at, alpha)["degree"].item()
+    return _run_pilot(dataset, method, _typical_column, alpha)["degree"].item()
 
 
 def _run_pilot(
-    dataset: Dataset, method: Method, name: str, question: Callable[..., Record], *options: float
+    dataset: Dataset, method: Method, question: Callable[..., Record], *options: float
 ) -> Record:
-    """`question(R, pilot, *options)` as one task. Stores know it by `name`."""
+    """`question(R, pilot, *options)` as one task."""
     profile = dataset.profile
     n_targets = len(profile.targets)
     picks = np.linspace(0, n_targets - 1, min(_PILOT_COLUMNS, n_targets)).round().astype(int)
@@ -130,7 +133,12 @@ def _run_pilot(
     )
     method_key = Verbatim(pilot.method.columns_key(Alphas()))
     records = dataset.records(
-        "pilots", name, pilot.problems.targets, method_key, pilot.n_samples, *options
+        "pilots",
+        _STORED_NAMES[question],
+        pilot.problems.targets,
+        method_key,
+        pilot.n_samples,
+        *options,
     )
     (record,) = dataset.job.map(
         "Pilot", records, question, lambda: (dataset.matrix(),), [(pilot, *options)]
@@ -138,7 +146,7 @@ def _run_pilot(
     return record
 
 
-def _at(R: CorrelationMatrix, pilot: _Pilot, alpha: float) -> Record:
+def _typical_column(R: CorrelationMatrix, pilot: _Pilot, alpha: float) -> Record:
     """The mean degree and the median diagonal at one alpha. A capped column counts as full."""
     problems = replace(pilot.problems, alphas=Alphas.of([alpha]))
     columns = pilot.method.solve(R, problems, pilot.n_samples, interrupt)
@@ -149,16 +157,20 @@ def _at(R: CorrelationMatrix, pilot: _Pilot, alpha: float) -> Record:
     }
 
 
-def _ends(R: CorrelationMatrix, pilot: _Pilot, affordable: float, lowest: float) -> Record:
+def _ends_of_grid(R: CorrelationMatrix, pilot: _Pilot, affordable: float, lowest: float) -> Record:
     """Stepping down, the last alpha without an edge and the last with an affordable degree."""
     top = _EMPTY_FROM.get(pilot.method.kind, 1.0)
     bottom = top
     while bottom * _PILOT_STEP > lowest:
         alpha = bottom * _PILOT_STEP
-        degree = _at(R, pilot, alpha)["degree"].item()
+        degree = _typical_column(R, pilot, alpha)["degree"].item()
         if degree > affordable:
             break
         if degree == 0:
             top = alpha
         bottom = alpha
     return {"ends": np.array([top, bottom])}
+
+
+# What stores know each question by: never reword these.
+_STORED_NAMES: dict[Callable[..., Record], str] = {_typical_column: "_at", _ends_of_grid: "_ends"}

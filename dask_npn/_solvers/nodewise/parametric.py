@@ -373,11 +373,14 @@ def _walk(
     y = np.zeros(room)
     dx = np.empty(room)
     dy = np.empty(room)
-    u = np.empty(room)  # inverse @ G[I, column], for an entering column; else scratch
-    v = np.empty(room)  # G[row, A] @ inverse, for an entering row; else scratch
+    x_at_stop = np.empty(room)
+    solved_column = np.empty(room)  # inverse @ G[I, column], for an entering column
+    solved_row = np.empty(room)  # G[row, A] @ inverse, for an entering row
+    scratch = np.empty(room)
     residual = np.empty(size)
+    residual_rate = np.empty(size)
     Gy = np.empty(size)  # with the offset
-    rate = np.empty(size)  # of the residual in the primal step, and of Gy in the dual step
+    Gy_rate = np.empty(size)
 
     # 1 for the rows and columns that may enter. They are factors, which spares a branch.
     row_free = np.ones(size)
@@ -398,8 +401,8 @@ def _walk(
             inverted_at = pivots
             if not _invert(G, tight, active, k, inverse):
                 break
-            _refine_x(G, lp, t, basis, inverse, k, x, u)
-            _refine_y(G, lp, basis, inverse, k, y, u)
+            _refine_x(G, lp, t, basis, inverse, k, x, scratch)
+            _refine_y(G, lp, basis, inverse, k, y, scratch)
             _combine(G, tight, y, k, 1.0, Gy)
             _add(Gy, 1.0, offset, size)
             _combine(G, active, x, k, -1.0, residual)
@@ -409,12 +412,12 @@ def _walk(
 
         # The primal step: t falls until `row` becomes tight, or the x at `leaving` reaches zero.
         for i in range(k):
-            u[i] = slope[tight[i]] * y_sign[i] - drift[tight[i]]
-        _times(inverse, u, k, dx)
-        _combine(G, active, dx, k, -1.0, rate)
+            scratch[i] = slope[tight[i]] * y_sign[i] - drift[tight[i]]
+        _times(inverse, scratch, k, dx)
+        _combine(G, active, dx, k, -1.0, residual_rate)
         if drifts:
-            _add(rate, -1.0, drift, size)
-        step, row = _next_tight_row(residual, rate, width, slope, row_free, t)
+            _add(residual_rate, -1.0, drift, size)
+        step, row = _next_tight_row(residual, residual_rate, width, slope, row_free, t)
         leaving = not_literal(-1)
         for a in range(k):
             if x_sign[a] * dx[a] < -_PIVOT and max(-x[a] / dx[a], 0.0) < step:
@@ -424,12 +427,12 @@ def _walk(
 
         while level < len(stop_at) and stop_at[level] >= t - step:
             for a in range(k):
-                v[a] = x[a] + (t - stop_at[level]) * dx[a]
-            _refine_x(G, lp, stop_at[level], basis, inverse, k, v, u)
+                x_at_stop[a] = x[a] + (t - stop_at[level]) * dx[a]
+            _refine_x(G, lp, stop_at[level], basis, inverse, k, x_at_stop, scratch)
             if not is_lasso:
-                _refine_y(G, lp, basis, inverse, k, y, u)
+                _refine_y(G, lp, basis, inverse, k, y, scratch)
             for a in range(k):
-                stop_x[level, active[a]] = v[a] if abs(v[a]) > NEGLIGIBLE else 0.0
+                stop_x[level, active[a]] = x_at_stop[a] if abs(x_at_stop[a]) > NEGLIGIBLE else 0.0
                 stop_y[level, tight[a]] = y[a]
             stop_state[level] = SOLVED
             stop_piece[level] = pivots
@@ -438,52 +441,58 @@ def _walk(
             return t, k
         t -= step
         _add(x, step, dx, k)
-        _add(residual, step, rate, size)
+        _add(residual, step, residual_rate, size)
 
         # The dual step: y moves until `column` enters, or the y at `released` reaches zero.
         row_sign = 0.0
         if row_enters:
             row_sign = _sign(residual[row])
-            _gather(G[row], active, k, u)
-            _times_transposed(inverse, u, k, v)
+            _gather(G[row], active, k, scratch)
+            _times_transposed(inverse, scratch, k, solved_row)
         if is_lasso:
             column = row
             column_sign = row_sign
             released = leaving
         else:
             for i in range(k):
-                dy[i] = -row_sign * v[i] if row_enters else -x_sign[leaving] * inverse[leaving, i]
-            _combine(G, tight, dy, k, 1.0, rate)
+                if row_enters:
+                    dy[i] = -row_sign * solved_row[i]
+                else:
+                    dy[i] = -x_sign[leaving] * inverse[leaving, i]
+            _combine(G, tight, dy, k, 1.0, Gy_rate)
             if row_enters:
-                _add(rate, row_sign, G[row], size)
+                _add(Gy_rate, row_sign, G[row], size)
             else:
                 column_free[active[leaving]] = 1.0  # it may come back with the other sign
-            step, column, released = _dual_ratio_test(Gy, rate, cost, column_free, y, dy, y_sign, k)
+            step, column, released = _dual_ratio_test(
+                Gy, Gy_rate, cost, column_free, y, dy, y_sign, k
+            )
             if row_enters and column >= 0:
                 norm = 1.0
                 for i in range(k):
                     norm += abs(dy[i])
-                is_doubtful = abs(rate[column]) < _DOUBTFUL_PIVOT * norm
-                if is_doubtful and _is_null(G, basis, inverse, k, row, row_sign, norm, dy, rate):
+                is_doubtful = abs(Gy_rate[column]) < _DOUBTFUL_PIVOT * norm
+                if is_doubtful and _is_null(G, basis, inverse, k, row, row_sign, norm, dy, Gy_rate):
                     step, column, released = _dual_ratio_test(
-                        Gy, rate, cost, column_free, y, dy, y_sign, k
+                        Gy, Gy_rate, cost, column_free, y, dy, y_sign, k
                     )
             if column < 0 and released < 0:
+                ray = stop_y[-1]  # the last stop will not be reached, so its room is free
                 for i in range(k):
-                    stop_y[-1, tight[i]] = dy[i]
+                    ray[tight[i]] = dy[i]
                 if row_enters:
-                    stop_y[-1, row] = row_sign
+                    ray[row] = row_sign
                 ending = INFEASIBLE
                 break
             _add(y, step, dy, k)
-            _add(Gy, step, rate, size)
-            column_sign = _sign(rate[column])
+            _add(Gy, step, Gy_rate, size)
+            column_sign = _sign(Gy_rate[column])
 
         # The change of basis.
         column_enters = released < 0
         if column_enters:
-            _gather(G[column], tight, k, dy)
-            _times(inverse, dy, k, u)
+            _gather(G[column], tight, k, scratch)
+            _times(inverse, scratch, k, solved_column)
             column_free[column] = 0.0
         else:
             row_free[tight[released]] = 1.0
@@ -491,14 +500,14 @@ def _walk(
         if row_enters and column_enters:
             schur = G[row, column]
             for a in range(k):
-                schur -= G[row, active[a]] * u[a]
+                schur -= G[row, active[a]] * solved_column[a]
             if k == problem.cap or (is_lasso and schur < 1e-8):
                 if is_lasso:
                     for a in range(k):
                         stop_x[-1, active[a]] = x[a]
                 ending = TOO_DENSE
                 break
-            _border(inverse, u, v, schur, k)
+            _border(inverse, solved_column, solved_row, schur, k)
             row_place = k
             column_place = k
             k += 1
@@ -506,11 +515,11 @@ def _walk(
             row_place = released
             column_place = leaving
             if row_enters:
-                _replace_row(inverse, u, v, released, k)
+                _replace_row(inverse, solved_column, solved_row, released, k)
             elif column_enters:
-                _replace_column(inverse, u, v, leaving, k)
+                _replace_column(inverse, solved_column, solved_row, leaving, k)
             else:
-                _shrink(inverse, u, v, leaving, released, k)
+                _shrink(inverse, solved_column, solved_row, leaving, released, k)
                 k -= 1
                 active[leaving] = active[k]
                 x_sign[leaving] = x_sign[k]
