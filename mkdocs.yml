@@ -9,6 +9,7 @@ theme:
 nav:
   - index.md
   - tutorial.md
+  - discover.md
   - trust.md
   - Guide:
       - inputs.md

@@ -33,7 +33,7 @@ def real() -> None:
 
 
 def main() -> None:
-    print("The first run compiles the solvers, which takes up to a minute.\n")
+    print("The first run compiles the solvers, which takes about half a minute.\n")
     with (
         LocalCluster(
             n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
