@@ -75,12 +75,9 @@ class NetworkBuilder:
         self.record = record
         self.names = intake.names
 
-        profile = self.dataset.profile
-        data_warnings.check_usable(profile)
+        data_warnings.check_usable(self.dataset.profile)
         self.thin_pairs = self.dataset.thin_pairs()
-        self.about_data = prepared.warnings + data_warnings.about_variables(
-            profile, self.names, self.thin_pairs, expects_ties=intake.normalizes
-        )
+        self._about_values = prepared.warnings
 
     @functools.cached_property
     def about_untested_fit(self) -> list[str]:
@@ -108,7 +105,12 @@ class NetworkBuilder:
         typical_diagonal = float(np.median(precision.diagonal()[level.variables]))
         by_chance = self._chance_edges.at(method, choice.alphas)
         by_chance_given_fit = self._chance_edges.at(method, choice.alphas, typical_diagonal)
-        messages += fit_warnings.about_chance(by_chance, by_chance_given_fit, n_edges)
+        messages += fit_warnings.about_chance(
+            by_chance,
+            by_chance_given_fit,
+            n_edges,
+            can_test=self.dataset.profile.measure.has_samples,
+        )
         findings = Findings(
             precision=precision,
             columns=columns,
@@ -121,7 +123,14 @@ class NetworkBuilder:
 
     def build(self, findings: Findings) -> Built:
         choice = findings.choice
-        about_data = self.about_data + findings.about_data
+        about_variables = data_warnings.about_variables(
+            self.dataset.profile,
+            self.names,
+            self.thin_pairs,
+            expects_ties=self.intake.normalizes,
+            is_tested="significance" in findings.record,
+        )
+        about_data = self._about_values + about_variables + findings.about_data
         about_fit = choice.warnings + findings.about_fit
         about_fit += fit_warnings.about_edges(findings.precision)
 

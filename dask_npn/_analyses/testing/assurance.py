@@ -10,7 +10,7 @@ from dask_npn._analyses.testing.caveat import Caveat
 from dask_npn._analyses.testing.dependent_samples import about_dependent_samples
 from dask_npn._analyses.testing.pair_test import PairTest
 from dask_npn._correlation.scores import Scores
-from dask_npn._estimators.diagnostics.advice import LATENT
+from dask_npn._estimators.diagnostics.advice import LATENT, allows_latent, before_adjusting
 from dask_npn._inference.discoveries import TestedPairs
 from dask_npn._inference.pairs import pair_ends
 from dask_npn._intake import Intake
@@ -35,6 +35,8 @@ class Assurance:
         caveats = about_dependent_samples(dataset, intake.X, passing, fdr)
         if test.is_too_wide:
             caveats.append(about_width(test))
+        # All these advise an adjustment.
+        caveats = [item.followed_by(before_adjusting(dataset.profile.measure)) for item in caveats]
         if is_direct:
             caveats += _about_coarse_separators(dataset, passing)
         return cls(caveats)
@@ -106,7 +108,7 @@ def _about_coarse_separators(dataset: Dataset, passing: TestedPairs) -> list[Cav
         "many variables have few distinct values, so holding one fixed leaves its neighbours "
         "linked. The tests are of the values as they were recorded, and weak edges may be "
         "indirect. Trust the strong ones{or_latent}.",
-        or_latent="" if dataset.profile.chain else or_latent,
+        or_latent=or_latent if allows_latent(dataset.profile) else "",
     )
     return [Caveat("many variables have few distinct values", explanation)]
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from dask_npn._messages import compose
+from dask_npn._messages import Message, compose
 
 CUT_SHORT = (
     "Some variables are related to hundreds of others, of which only the strongest were tested. "
@@ -13,6 +13,9 @@ CUT_SHORT = (
 class Caveat(NamedTuple):
     cause: str  # a few plain words, for the display and the report
     explanation: str  # with the evidence and the remedy
+
+    def followed_by(self, sentence: str) -> "Caveat":
+        return Caveat(self.cause, Message(self.explanation, sentence))
 
     @property
     def warning(self) -> str:

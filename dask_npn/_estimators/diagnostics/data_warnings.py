@@ -5,7 +5,7 @@ import pandas as pd
 
 from dask_npn._correlation.variable_status import CONSTANT, DUPLICATE, TOO_FEW
 from dask_npn._errors import InputError
-from dask_npn._estimators.diagnostics.advice import DIAGNOSTICS, LATENT, TEST
+from dask_npn._estimators.diagnostics.advice import DIAGNOSTICS, LATENT, TEST, allows_latent
 from dask_npn._messages import Option, compose, listing
 from dask_npn._samples.maps.factors import HiddenFactors
 from dask_npn._stages.profile import Profile
@@ -32,12 +32,16 @@ def check_usable(profile: Profile) -> None:
 
 
 def about_variables(
-    profile: Profile, names: pd.Index, thin_pairs: np.ndarray, expects_ties: bool
+    profile: Profile,
+    names: pd.Index,
+    thin_pairs: np.ndarray,
+    expects_ties: bool,
+    is_tested: bool = True,
 ) -> list[str]:
     messages = [
         _about_isolated(profile, names),
         _about_endless_factors(profile),
-        None if expects_ties else _about_ties(profile),
+        None if expects_ties else _about_ties(profile, is_tested),
         _about_thin_pairs(profile, thin_pairs),
     ]
     return [message for message in messages if message]
@@ -47,17 +51,21 @@ def about_few_samples(profile: Profile) -> list[str]:
     n = profile.n_effective
     if not n or (profile.chance <= _LARGE_CHANCE and n >= _FEW_SAMPLES):
         return []
+    remedy = compose(
+        "Keep fewer variables with {fewer}, test the edges with {test}, or add samples.",
+        fewer=Option("most_variable", call="select_variables"),
+        test=TEST,
+    )
     message = compose(
         "With {n} samples{left} and {p:,} variables, correlations of {chance:.2f} arise by chance "
         "alone. An edge marks a pair that moves together unusually closely, and many will be "
         "false; it is weak evidence of a direct link, and a missing edge is no evidence at all. "
-        "Keep fewer variables with {fewer}, test the edges with {test}, or add samples.",
+        "{remedy}",
         n=n,
         left=" left" if profile.chain else "",
         p=profile.n_candidates,
         chance=profile.chance,
-        fewer=Option("most_variable", call="select_variables"),
-        test=TEST,
+        remedy=remedy if profile.measure.has_samples else "Keep fewer variables, or add samples.",
     )
     return [message]
 
@@ -102,7 +110,8 @@ def _about_endless_factors(profile: Profile) -> str | None:
     )
 
 
-def _about_ties(profile: Profile) -> str | None:
+def _about_ties(profile: Profile, is_tested: bool) -> str | None:
+    """Tests are of normal scores, so the latent correlation helps only a plain fit."""
     n_tied = int(profile.variables.facts["mostly_tied"][profile.usable].sum())
     if n_tied <= _MANY_TIED * len(profile.usable) or profile.weights is not None:
         return None
@@ -114,7 +123,7 @@ def _about_ties(profile: Profile) -> str | None:
         count=n_tied,
         p=len(profile.usable),
         common=Option("min_nonzero", call="select_variables"),
-        or_latent="" if profile.chain else or_latent,
+        or_latent=or_latent if allows_latent(profile) and not is_tested else "",
     )
 
 

@@ -72,17 +72,19 @@ def about_shrunk_refits(shrunk: pd.Index) -> list[str]:
     ]
 
 
-def about_chance(expected: float | None, given_fit: float | None, n_edges: int) -> list[str]:
+def about_chance(
+    expected: float | None, given_fit: float | None, n_edges: int, can_test: bool
+) -> list[str]:
     """Judged by `given_fit`, since chance can act only on what the fit leaves of each variable."""
     if given_fit is None or min(given_fit, n_edges) < max(_LARGE_SHARE * n_edges, _FEW_EDGES):
         return []
+    remedy = "Test them with {test}, or raise {alpha}." if can_test else "Raise {alpha}."
     message = compose(
         "Chance alone would give about {expected:,.0f} edges with these settings, and {found:,} "
-        "were found. Test them with {test}, or raise {alpha}.",
+        "were found. {remedy}",
         expected=expected,
         found=n_edges,
-        test=TEST,
-        alpha=Option("alpha"),
+        remedy=compose(remedy, test=TEST, alpha=Option("alpha")),
     )
     return [message]
 

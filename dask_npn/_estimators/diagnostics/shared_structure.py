@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dask_npn._correlation.scores import Scores
-from dask_npn._messages import Option, compose
+from dask_npn._estimators.diagnostics.advice import before_adjusting
+from dask_npn._messages import Message, Option, compose
 from dask_npn._samples.spectrum import noise_edge
 from dask_npn._stages.dataset import Dataset
 
@@ -39,9 +40,9 @@ def about_shared_structure(dataset: Dataset, of_factors: bool = True) -> list[st
     if factor.variance_of_sum > _IN_STEP:
         ratio = _ratio_of_totals(dataset.plain)
         if ratio > _UNEQUAL:
-            return [_about_depth(ratio)]
+            return [Message(_about_depth(ratio), before_adjusting(profile.measure))]
     if of_factors and factor.stands_out and not is_whitened:
-        return [_about_factor(factor.share)]
+        return [Message(_about_factor(factor.share), before_adjusting(profile.measure))]
     return []
 
 
