@@ -1,4 +1,4 @@
-"""The false share and the power of `significance` and `compare`, and the use of `predictors`."""
+"""The false share and the power of `significance`, and the use of `predictors`."""
 
 import tempfile
 import warnings
@@ -8,7 +8,7 @@ import _known_graphs as known
 import numpy as np
 import pandas as pd
 from _measure import DATA, arguments, best_of, has_peer, one_thread, run_peer
-from _public_data import lineage, most_variable, table
+from _public_data import most_variable, table
 from scipy import stats
 
 import dask_npn as npn
@@ -137,35 +137,6 @@ def halves(toy):
         )
 
 
-def differences(toy):
-    print("compare, chain of 500 with a tenth of its links cut, 400 a group")
-    rows = []
-    for rng in map(np.random.default_rng, seeds(toy)):
-        X, groups, cut = known.cut_chain(400, 30 if toy else 500, rng)
-        table = npn.compare(npn.Dantzig(), X, groups, max(RATES))
-        found = [known.edge_set(table[table["q_value"] <= rate]) for rate in RATES]
-        # A cut also raises the partial correlations of the links on either side of it.
-        beside = {(i + step, j + step) for i, j in cut for step in (-1, 1)}
-        rows.append(
-            [[len(f - cut - beside) / max(len(f), 1), len(f & cut) / len(cut)] for f in found]
-        )
-    for rate, (false, found) in zip(RATES, np.mean(rows, axis=0), strict=True):
-        print(f"  nominal {rate}: false share {false:.3f}, found {found:.3f}")
-
-
-def shuffled_labels(toy):
-    print("compare with shuffled labels (1,500 most variable): discoveries in each run")
-    for name in "bsubtilis", "all_leukemia":
-        if (X := table(name, toy)) is None:
-            continue
-        X, counts = most_variable(X, 1500), []
-        labels = lineage().to_numpy() if name == "all_leukemia" else np.arange(len(X)) % 2
-        for rng in map(np.random.default_rng, seeds(toy)):
-            groups = rng.permutation(labels)
-            counts.append(len(npn.compare(npn.Dantzig(random_state=rng), X, groups)))
-        print(f"  {name}: none in {counts.count(0)} of {len(counts)}: {counts}")
-
-
 def regulators(toy):
     print("bsubtilis: of the 562 strongest edges at regulators, those in the reference")
     if toy or (X := table("bsubtilis")) is None:
@@ -201,7 +172,7 @@ def few_targets(toy):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    parts = [rates, troubles, power, halves, differences, shuffled_labels, regulators, few_targets]
+    parts = [rates, troubles, power, halves, regulators, few_targets]
     args = arguments(__doc__, parts)
     with one_thread():
         for part in args.parts:

@@ -54,7 +54,7 @@ def discover(X, settings, p):
 
 
 def test_pairs(X, settings, p):
-    """A third of the pairs asked are true."""
+    """A third of the pairs asked are edges."""
     pairs = [(f"x{j - step}", f"x{j}") for j in range(3, X.shape[1]) for step in (1, 3)]
     result = npn.test_pairs(npn.AdaptiveDantzig(**settings), X, pairs)
     true = kinds.direct_pairs(p) & known.edge_set(result)
@@ -94,15 +94,14 @@ def cell(runs):
 
 def print_rows(rows, args):
     """Each row is a label, the number of chained variables, and a maker of (data, settings)."""
-    calls = {name: CALLS[name] for name in (args.calls or CALLS)}
-    print(f"{'':38}" + "".join(f"| {name:15}" for name in calls))
+    print(f"{'':38}" + "".join(f"| {name:15}" for name in CALLS))
     n_cells = n_over = 0
     for label, p, make in rows:
         texts = []
-        for name, call in calls.items():
+        for call in CALLS.values():
             runs = []
             for seed in range(args.first, args.first + (2 if args.toy else args.runs)):
-                X, settings = make(np.random.default_rng(seed), name == "compare")
+                X, settings = make(np.random.default_rng(seed), call is compare)
                 runs.append(call(X, settings, p))
             text, is_over = cell(runs)
             texts.append(text)
@@ -172,8 +171,7 @@ def real(args):
 
 
 if __name__ == "__main__":
-    args = arguments(__doc__, [simulated, real], runs=20, first=FIRST_SEED, calls=0)
-    args.calls = [name for k, name in enumerate(CALLS) if args.calls >> k & 1]
+    args = arguments(__doc__, [simulated, real], runs=10, first=FIRST_SEED)
     warnings.simplefilter("ignore")
     with one_thread():
         for part in args.parts:

@@ -97,7 +97,10 @@ class EncodedCovariates:
         suspects = {}
         for position, term in enumerate(self.covariates.terms):
             codes, levels = pd.factorize(self.table.iloc[dataset.profile.design.rows, position])
-            if isinstance(term, Quantity) and 2 < len(levels) <= len(codes) / 2:
+            if not isinstance(term, Quantity) or not 2 < len(levels) <= len(codes) / 2:
+                continue
+            is_fraction = levels.dtype.kind == "f" and (levels % 1 != 0).any()
+            if not is_fraction:
                 suspects[term.name] = Relation.within(codes)
         if not suspects:
             return []
