@@ -67,9 +67,9 @@ CASES = [
         "the most",
         ["hidden_factors"],
     ),
-    (fit, BINARY, {}, "tied at one end", ["correlation", {"min_nonzero": 100}]),
-    (fit, BINARY, {"missing": "rescale"}, "tied at one end(?!.*latent)", [{"min_nonzero": 100}]),
-    (significance, BINARY, {}, "tied at one end(?!.*latent)", [{"min_nonzero": 100}]),
+    (fit, BINARY, {}, "tied at one end", ["correlation", {"min_nonzero": 0.6}]),
+    (fit, BINARY, {"missing": "rescale"}, "tied at one end(?!.*latent)", [{"min_nonzero": 0.6}]),
+    (significance, BINARY, {}, "tied at one end(?!.*latent)", [{"min_nonzero": 0.6}]),
     (fit, PATCHY, {}, "share fewer than", [{"min_observed": 0.5}]),
     (fit, RNG.normal(size=(20, 2000)), {}, "arise by chance", [{"most_variable": 50}]),
     (fit, NOISE, {"alpha": 0.5}, "Chance alone", [{"alpha": 0.95}]),
@@ -98,7 +98,8 @@ CASES = [
 def test_the_advice_ends_the_complaint(call, X, settings, pattern, remedies):
     message = complaint(call, X, settings, pattern)
     assert message is not None
-    options = {part.name: part for part in message.parts[::-1] if isinstance(part, Option)}
+    named = [part for part in message.parts[::-1] if isinstance(part, Option)]
+    options = {part.name: part for part in named if settings.get(part.name, None) != part.value}
     needed = {"correlation": "spearman"} if "Adjusting needs" in message else {}
     for remedy in remedies:
         name, value = next(iter(remedy.items())) if isinstance(remedy, dict) else (remedy, ...)
