@@ -22,6 +22,7 @@ from dask_npn._intake.named_pairs import NamedPairs, locate_pairs, pair_table
 from dask_npn._messages import Option, compose, warn
 from dask_npn._network.network import Network
 from dask_npn._runtime.job import Job
+from dask_npn._stages.overlaps import thin_pairs
 
 _FEWEST_SHUFFLES = 20
 _MOST_SCREENED_SHUFFLES = 200
@@ -129,9 +130,7 @@ def compare(
 
         network_p_value = test.network_p_value()
         caveats = trust.caveats_of(test, answer, design, intake.X, fdr)
-        about_data += about_variables(
-            profile, intake.names, dataset.thin_pairs(), intake.normalizes
-        )
+        about_data += about_variables(profile, intake.names, thin_pairs(dataset), intake.normalizes)
         about_data += about_shared_structure(dataset, of_factors=False)
         adjustment = intake.adjustment_record(dataset)
 

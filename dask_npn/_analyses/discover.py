@@ -16,7 +16,6 @@ from dask_npn._errors import InputError
 from dask_npn._estimators.base import check_model
 from dask_npn._estimators.diagnostics.fit_warnings import about_columns, about_no_discovery
 from dask_npn._estimators.diagnostics.shared_structure import about_shared_structure
-from dask_npn._estimators.diagnostics.table import ColumnDiagnostics
 from dask_npn._estimators.network_builder import Findings
 from dask_npn._estimators.nodewise import AdaptiveDantzig
 from dask_npn._inference.discoveries import TestedPairs
@@ -75,13 +74,14 @@ def discover(X: Any, fdr: float = 0.05, **parameters: Any) -> Network:
         as_direct = _tested(tests.direct, edges.numbers)
 
         assurance = Assurance.of(tests.linked, edges, fdr, builder.intake, is_direct=False)
+        of_direct = Assurance.of_further_claim(tests.direct, as_direct.passing(fdr))
         about_data = about_shared_structure(dataset)
         about_data += about_twin_variables(dataset, edges, builder.names)
 
-    columns = ColumnDiagnostics.of(fit.columns, fit.choice, profile.n_variables)
+    columns = fit.diagnostics(profile.n_variables)
     about_fit = assurance.warnings
-    if tests.direct.is_too_wide and not assurance.caveats:
-        about_fit.append(_about_q_direct(tests.direct))
+    if of_direct.caveats and not assurance.caveats:
+        about_fit.append(_about_q_direct(of_direct))
     where = f"at alpha={fit.choice.alpha:.4g}"
     about_fit += about_columns(builder.names, columns, where, precision.diagonal() <= 0)
     if not edges:
@@ -89,13 +89,11 @@ def discover(X: Any, fdr: float = 0.05, **parameters: Any) -> Network:
 
     record = {
         "fdr": fdr,
-        "null": tests.linked.name,
-        "scale": tests.linked.null.scale,
         "n_pairs": profile.n_pairs,
         "claim": "linked",
         **assurance.record(),
         "direct_scale": tests.direct.null.scale,
-        "direct_assured": not assurance.caveats and not tests.direct.is_too_wide,
+        "direct_assured": not assurance.caveats and not of_direct.caveats,
     }
     findings = Findings(
         precision=_only(edges.numbers, precision),
@@ -131,11 +129,11 @@ def _only(numbers: np.ndarray, precision: sparse.csr_array) -> sparse.csr_array:
     return sparse.csr_array(precision * (upper + upper.T + sparse.eye_array(p)))
 
 
-def _about_q_direct(test: PairTest) -> str:
+def _about_q_direct(assurance: Assurance) -> str:
+    causes = ", and ".join(caveat.cause for caveat in assurance.caveats)
     return (
-        f"The column q_direct is not assured: given their neighbours, random pairs vary "
-        f"{test.width.value:.2f} times as much as unrelated ones would. Some more of the edges "
-        "that it calls direct may be indirect. That they are linked is not in doubt."
+        f"The column q_direct is not assured: {causes}. Some more of the edges that it calls "
+        "direct may be indirect. That they are linked is not in doubt."
     )
 
 

@@ -70,7 +70,8 @@ def test_pairs(
     is_direct = check.one_of("given", given, GIVEN) == "others"
     null = check.one_of("null", null, NULLS)
     table = pairs.edges() if isinstance(pairs, Network) else pair_table(pairs)
-    settings, intake, _ = model._checked(X)
+    unused = {"targets", "penalties"} & set(model.get_params(deep=False))
+    settings, intake, _ = replace(model, **dict.fromkeys(unused))._checked(X)
     asked = locate_pairs(table, intake.X)
 
     with Job(settings) as job:
@@ -97,11 +98,9 @@ def test_pairs(
             passing = tested.passing(_USUAL_RATE)
             assurance = Assurance.of(test, passing, _USUAL_RATE, intake, is_direct)
             about_fit = assurance.warnings
-            about_data += about_shared_structure(dataset, of_factors=test.name != "exact")
+            about_data += about_shared_structure(dataset, of_factors=not test.conditions_on_all)
             record |= {
                 "n_pairs": int(np.isfinite(tested.z).sum()),
-                "null": test.name,
-                "scale": test.null.scale,
                 **assurance.record(),
             }
 
@@ -166,7 +165,9 @@ def _figures(test: PairTest, tested: TestedPairs) -> np.ndarray:
 
 
 def _same_sign(edges: pd.DataFrame, estimates: pd.Series) -> pd.Series:
-    earlier = edges["partial_correlation" if "partial_correlation" in edges else "correlation"]
+    """Against the edges' figure of the same kind, if they have one, and otherwise their other."""
+    kinds = [estimates.name, "partial_correlation", "correlation"]
+    earlier = edges[next(kind for kind in kinds if kind in edges)]
     product = earlier.to_numpy() * estimates
     return (product > 0).astype("boolean").mask(product.isna())
 

@@ -16,7 +16,6 @@ from dask_npn._errors import InputError
 from dask_npn._estimators.base import Estimator, check_model
 from dask_npn._estimators.diagnostics.fit_warnings import about_columns, about_no_discovery
 from dask_npn._estimators.diagnostics.shared_structure import about_shared_structure
-from dask_npn._estimators.diagnostics.table import ColumnDiagnostics
 from dask_npn._estimators.network_builder import Findings
 from dask_npn._inference import rates
 from dask_npn._inference.discoveries import TestedPairs
@@ -113,11 +112,11 @@ def significance(
 
         assurance = Assurance.of(test, edges, fdr, builder.intake, is_direct)
         # Conditioning on all other variables takes out most of a factor that they share.
-        about_data = about_shared_structure(dataset, of_factors=test.name != "exact")
+        about_data = about_shared_structure(dataset, of_factors=not test.conditions_on_all)
         if is_direct:
             about_data += about_twin_variables(dataset, edges, builder.names)
 
-    columns = ColumnDiagnostics.of(fit.columns, fit.choice, profile.n_variables)
+    columns = fit.diagnostics(profile.n_variables)
     about_fit = assurance.warnings
     if candidates.is_cut_short:
         about_fit.append(CUT_SHORT)
@@ -128,8 +127,6 @@ def significance(
 
     record = {
         "fdr": fdr,
-        "null": test.name,
-        "scale": test.null.scale,
         "n_pairs": profile.n_pairs,
         "claim": "direct" if is_direct else "linked",
         "given": given,

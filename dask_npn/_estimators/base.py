@@ -179,7 +179,6 @@ class Estimator(PickledByPublicName, BaseEstimator):
         self.adaptive_alpha_ = choice.adaptive_alpha
         self.n_features_in_ = len(builder.names)
         self.feature_names_in_ = builder.names.to_numpy(dtype=object)
-        self._chain = dataset.profile.chain
         return self
 
     def path(self, X: Any, alphas: Sequence[float]) -> list[Network]:
@@ -284,14 +283,18 @@ class Estimator(PickledByPublicName, BaseEstimator):
         return None
 
     def _checked(self, X: Any, alpha: float | None = None) -> Checked:
-        """Everything that can be refused without reading the values is refused here."""
+        """Everything that can be refused without reading the values is refused here.
+
+        An `alpha` takes the place of the parameter, for a path.
+        """
         measure = self._measure()
         settings = settings_from(self.store, self.memory, self.progress, self.form, self.batch_size)
-        first_rule = alpha or as_rule("alpha", self.alpha)
-        rules = first_rule, self._adaptive_rule(first_rule)
-        is_adaptive = hasattr(self, "adaptive_alpha")
+        first_rule = as_rule("alpha", self.alpha) if alpha is None else alpha
+        second_rule = self._adaptive_rule(first_rule)
+        rules = first_rule, second_rule
+        is_adaptive = "adaptive_alpha" in self.get_params(deep=False)
         n_samples = self._stated_n_samples(measure)
-        self._method(n_samples)
+        self._method(n_samples)  # refuses bad parameters before the input is opened
         if not measure.has_samples:
             check_precomputed(rules, is_adaptive, n_samples, settings)
 
@@ -311,7 +314,7 @@ class Estimator(PickledByPublicName, BaseEstimator):
                 rule._check_design(intake.recipe.design)
 
         seed = as_seed(self.random_state, repeatable=self.store is not None)
-        tuner = Tuner(method, first_rule, is_adaptive, rules[1], seed)
+        tuner = Tuner(method, first_rule, is_adaptive, second_rule, seed)
         return Checked(settings, replace(intake, warnings=tuple(issued)), tuner)
 
     def _stated_n_samples(self, measure: type[Measure]) -> int:

@@ -21,6 +21,7 @@ from dask_npn._network.network import Network
 from dask_npn._selection.tuning import Choice, Tuner
 from dask_npn._solvers.columns import Columns
 from dask_npn._stages.columns.assembling import Solution
+from dask_npn._stages.overlaps import thin_pairs
 
 logger = logging.getLogger(__name__)
 
@@ -76,7 +77,7 @@ class NetworkBuilder:
         self.names = intake.names
 
         data_warnings.check_usable(self.dataset.profile)
-        self.thin_pairs = self.dataset.thin_pairs()
+        self.thin_pairs = thin_pairs(self.dataset)
         self._about_values = prepared.warnings
 
     @functools.cached_property

@@ -44,7 +44,8 @@ class TestedPairs:
         """Of the `n_tests` pairs, those that are not among `numbers` count as p = 1."""
         z = null.z_values(estimates)
         p_value = rates.p_values(z)
-        q_value = rates.q_values(p_value / weights, n_tests)
+        # However large its weight, a pair does not pass without evidence of its own.
+        q_value = np.maximum(rates.q_values(p_value / weights, n_tests), p_value)
         room = np.broadcast_to(weights / max(n_tests, 1), z.shape)
         return cls(numbers, estimates, z, p_value, q_value, room)
 

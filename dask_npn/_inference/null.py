@@ -20,13 +20,13 @@ class Width(NamedTuple):
     standard_error: float
 
     @classmethod
-    def of(cls, z: np.ndarray) -> "Width":
+    def of(cls, abs_z: np.ndarray) -> "Width":
         """From the median size of z, which a few related pairs hardly move (Efron 2004)."""
-        z = z[np.isfinite(z)]
-        if not len(z):
+        sizes = abs_z[np.isfinite(abs_z)]
+        if not len(sizes):
             return cls(1.0, 0.0)
-        value = max(float(np.median(z)) / _MEDIAN_OF_HALF_NORMAL, 1.0)
-        return cls(value, _ERROR_OF_MEDIAN / math.sqrt(len(z)))
+        value = max(float(np.median(sizes)) / _MEDIAN_OF_HALF_NORMAL, 1.0)
+        return cls(value, _ERROR_OF_MEDIAN / math.sqrt(len(sizes)))
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Null:
         freedom = self._freedom(estimates, spent=2)
         z = _z_of_t_test(estimates["r"], freedom)
 
-        z_variance_corrected = z / np.sqrt(self._variance_ratio(estimates))
+        z_variance_corrected = z / np.sqrt(self.variance_ratio(estimates))
 
         skewness_of_r = np.sign(estimates["r"]) * estimates["skew"] / np.sqrt(freedom)
         z_skew_corrected = _z_of_gamma(z / math.sqrt(self.inflation), skewness_of_r)
@@ -67,7 +67,7 @@ class Null:
     def intervals(self, estimates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Fisher's 95% interval, tanh(atanh(r) -+ 1.96 / sqrt(n - 3)), widened as the test is."""
         freedom = np.maximum(estimates["n_left"] - self.samples_used - 3, 1e-9)
-        half_width = _Z_95 * self.scale * np.sqrt(self._variance_ratio(estimates) / freedom)
+        half_width = _Z_95 * self.scale * np.sqrt(self.variance_ratio(estimates) / freedom)
         centre = fisher(estimates["r"])
         return np.tanh(centre - half_width), np.tanh(centre + half_width)
 
@@ -75,7 +75,7 @@ class Null:
         freedom = (estimates["n_left"] - self.samples_used - spent).astype(np.float64)
         return np.where(freedom >= 1, freedom, np.nan)
 
-    def _variance_ratio(self, estimates: np.ndarray) -> np.ndarray:
+    def variance_ratio(self, estimates: np.ndarray) -> np.ndarray:
         """A pair's own ratio includes what uneven samples add, so the two do not multiply."""
         return np.maximum(estimates["variance_ratio"], self.inflation)
 

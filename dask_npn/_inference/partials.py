@@ -230,15 +230,15 @@ def _residuals_of_pair(
 
 @jit_simd
 def _variance_ratio(residuals: Array, n: int, r: float, unexplained: float) -> float:
-    """1 + trust * max(n sum(a^2 b^2) / (sum a^2 sum b^2) / (1 + 2 r^2) - 1, 0).
+    """1 + trust * max(n sum(a^2 b^2) / (sum a^2 sum b^2) / (1 + 2 r^2 c) - 1, 0).
 
     The quotient is the sandwich estimate of the variance of r, over its value for normal residuals.
     It is noisy, and the t test holds if either residual is normal. So it is trusted only as far as
     both have an excess kurtosis, in units of its standard error sqrt(24 / n).
 
     Ranks resolve a variable to about 1/n of its variance. Residuals whose `unexplained` share is
-    below that are mostly rounding, which similar variables have in common. They are not given the
-    benefit of the doubt.
+    below that are mostly rounding, which similar variables have in common. For them c falls from 1
+    to 0 and the trust rises to 1, so that they are not given the benefit of the doubt.
     """
     sum_a2 = 0.0
     sum_b2 = 0.0

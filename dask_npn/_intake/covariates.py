@@ -128,6 +128,8 @@ def _names_samples(table: pd.DataFrame, names: pd.Index, has_index: bool) -> boo
     # Row numbers are names as well, where the samples were numbered before being reordered.
     if has_index and names.isin(as_text(table.index)).all():
         return True
+    if table.shape[1] == 1:
+        return False  # the labels themselves, though a subject may be named like its first sample
     texts = table.select_dtypes(exclude=["number", "bool"])
     return any(names.isin(as_text(column)).mean() > 0.5 for _, column in texts.items())
 

@@ -204,7 +204,17 @@ class Job:
                     records.save(names[index], result)
                 yield names[index], result
 
+    def once(self, stage: str, records: Records | None, compute: Callable[[], Result]) -> Result:
+        """The record that a store holds, or else that of `compute`, which runs in this thread."""
+        (record,) = self.map(stage, records, compute, lambda: (), [()], here=True)
+        return record
+
     # Stages that keep nothing
+
+    def run_one(self, stage: str, function: Callable[..., Result], *arguments: Any) -> Result:
+        """The result of a single task."""
+        (result,) = self.run(stage, function, arguments, [()])
+        return result
 
     def run(
         self,

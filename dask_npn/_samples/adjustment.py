@@ -32,6 +32,8 @@ class Adjustment:
         For each sample its group, if each group is scored and adjusted by itself.
     whiten : bool
         Whether to shrink all that the samples share.
+    whitening_rule : str or None
+        For a resample, the rule that the whole table got. See `_samples.maps.whitening`.
     """
 
     covariates: np.ndarray
@@ -43,6 +45,7 @@ class Adjustment:
     is_uneven: bool = False
     strata: np.ndarray | None = None
     whiten: bool = False
+    whitening_rule: str | None = None
 
     @classmethod
     def centring(cls, n_samples: int, n_variables: int) -> "Adjustment":

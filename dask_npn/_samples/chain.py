@@ -5,10 +5,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from dask_npn._samples.adjustment import Adjustment
 from dask_npn._samples.design import FEWEST_SAMPLES
 from dask_npn._samples.maps import ScoreMap
 
 _Map = TypeVar("_Map", bound=ScoreMap)
+_CELLS_AT_ONCE = 2**17  # the maps make several temporaries, which should stay in the cache
+_FEWEST_AT_ONCE = 64  # variables, for matrix products that are still fast
 
 
 @dataclass(frozen=True)
@@ -34,10 +37,13 @@ class Chain:
 
     def apply(self, scores: np.ndarray, variables: np.ndarray) -> np.ndarray:
         """Map the normal scores of the given variables, shape (m, n)."""
-        scores = np.asarray(scores, np.float64)
-        for score_map in self.maps:
-            scores = score_map.apply(scores, variables)
-        return scores
+        mapped = np.array(scores, np.float64)
+        step = max(_CELLS_AT_ONCE // mapped.shape[1], _FEWEST_AT_ONCE)
+        for first in range(0, len(mapped), step):
+            run = slice(first, first + step)
+            for score_map in self.maps:
+                mapped[run] = score_map.apply(mapped[run], variables[run])
+        return mapped
 
     def find(self, kind: type[_Map]) -> _Map | None:
         return next((score_map for score_map in self.maps if isinstance(score_map, kind)), None)
@@ -58,6 +64,11 @@ class Chain:
     @property
     def is_external(self) -> bool:
         return all(score_map.is_external for score_map in self.maps)
+
+    def for_resamples(self, adjustment: Adjustment) -> Adjustment:
+        for score_map in self.maps:
+            adjustment = score_map.for_resamples(adjustment)
+        return adjustment
 
     def summary(self) -> dict[str, Any]:
         return {name: value for item in self.maps for name, value in item.summary().items()}

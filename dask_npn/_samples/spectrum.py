@@ -22,7 +22,7 @@ class Spectrum(NamedTuple):
 
 def gram_product(scores: np.ndarray, columns: np.ndarray | None) -> np.ndarray:
     """One block's share of K @ columns, or of K. Gaps count as 0."""
-    filled = np.nan_to_num(scores)
+    filled = np.nan_to_num(scores) if np.isnan(scores).any() else scores
     return filled.T @ (filled if columns is None else filled @ columns)
 
 

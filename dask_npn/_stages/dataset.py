@@ -174,22 +174,6 @@ class Dataset:
         """Where results that follow from these data and `key` are kept, if there is a store."""
         return self.job.records(kind, lambda: key_of(self.profile.key, *key))
 
-    def thin_pairs(self) -> np.ndarray:
-        """For each variable, the number of partners with which it shares too few samples."""
-        profile = self.profile
-        n = profile.n_samples
-        observed = profile.variables.facts["observed"][profile.incomplete]
-        surely_shared = observed + observed.min(initial=n) - n
-        suspects = profile.incomplete[surely_shared < profile.measure.min_overlap]
-
-        counts = np.zeros(profile.n_variables, np.int64)
-        if len(suspects):
-            height = max(1, min(1024, self.plan.block_size // (8 * n)))
-            tasks = [(suspects[span],) for span in spans(len(suspects), height)]
-            found = self.job.run("Overlaps", Scores.thin_pairs, (self.scores(), suspects), tasks)
-            counts[suspects] = np.concatenate(found)
-        return counts
-
     def __enter__(self) -> Self:
         return self
 

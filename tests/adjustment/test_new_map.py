@@ -72,7 +72,9 @@ def test_the_chain_outlives_the_fit():
         "hidden_factors": 1,
         "subjects": np.arange(80) // 4,
     }
-    chain = pickle.loads(pickle.dumps(npn.Dantzig(**settings).fit(X)))._chain
+    with npn.Dantzig(**settings)._started(X) as started:
+        pass
+    chain = pickle.loads(pickle.dumps(started.dataset.profile.chain))
     mapped = chain.apply(tie_aware_scores(X).T, np.arange(12))
     np.testing.assert_allclose(mapped @ mapped.T, npn.correlation(X, **settings), atol=1e-5)
-    assert chain.samples_used == 2
+    assert chain.samples_used == 3  # the covariate, the factor, and the factor's subject means

@@ -90,6 +90,25 @@ def test_variables_that_are_constant_within_subjects_count_only_the_subjects():
     assert npn.significance(npn.Dantzig(subjects=subjects), data).n_edges <= 1
 
 
+@pytest.mark.parametrize("declared", [["subjects"], ["time"], ["subjects", "time"]], ids=str)
+def test_a_covariate_that_changes_at_every_visit_is_not_amplified(declared):
+    rng = np.random.default_rng(0)
+    design = {"subjects": np.arange(240) // 8, "time": np.arange(240)}
+    slow = kinds.serial_noise(design["time"], np.full(10, 0.99), rng)
+    if "subjects" in declared:
+        slow = rng.normal(size=(30, 10))[design["subjects"]]
+    data = np.hstack([slow, rng.normal(size=(240, 30))])
+    model = npn.Dantzig(covariates=rng.normal(size=(240, 2)), **{k: design[k] for k in declared})
+    assert npn.significance(model, data).n_edges <= 1
+
+
+def test_subjects_may_be_named_like_their_samples():
+    names = [f"P{subject}" for subject in range(40)] + [f"P{k}_again" for k in range(8)]
+    subjects = np.array([name.removesuffix("_again") for name in names])
+    network = npn.Dantzig(subjects=subjects).fit(pd.DataFrame(X, names)).network_
+    assert network.metadata["adjustment"]["subjects"] == 40
+
+
 def whole_subjects(samples):
     counts = np.bincount(samples, minlength=N)
     return all(len(set(counts[subject == SUBJECTS])) == 1 for subject in range(12))

@@ -75,6 +75,17 @@ def test_tight_cliques_are_no_factors():
     )
 
 
+def test_a_resample_gets_the_rule_of_the_whole_table():
+    Z, _ = known.latent("chain", 60, 150, 0)  # half of its samples would count as wide
+    one, other = (
+        npn.bootstrap(
+            npn.Dantzig(0.5, covariates=np.ones(60), whiten=w), Z, 1, subsample=0.5, random_state=0
+        )
+        for w in (False, True)
+    )
+    assert_same(one, other)
+
+
 def test_a_chain_is_found_under_forty_factors():
     X, truth = under_factors(150, 500, count=40)
     plain, whitened = (npn.AdaptiveDantzig(whiten=w).fit(X).network_ for w in (False, True))

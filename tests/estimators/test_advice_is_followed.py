@@ -99,7 +99,8 @@ def test_the_advice_ends_the_complaint(call, X, settings, pattern, remedies):
     message = complaint(call, X, settings, pattern)
     assert message is not None
     named = [part for part in message.parts[::-1] if isinstance(part, Option)]
-    options = {part.name: part for part in named if settings.get(part.name, None) != part.value}
+    options = {part.name: part for part in named}
+    options |= {part.name: part for part in named if settings.get(part.name) != part.value}
     needed = {"correlation": "spearman"} if "Adjusting needs" in message else {}
     for remedy in remedies:
         name, value = next(iter(remedy.items())) if isinstance(remedy, dict) else (remedy, ...)
@@ -111,11 +112,12 @@ def test_the_advice_ends_the_complaint(call, X, settings, pattern, remedies):
             assert complaint(call, X, settings | needed | advised, pattern) is None
 
 
-def test_refitting_brings_partial_correlations_inside(dataset):
-    X = dataset("isoprenoid_downstream").iloc[:30, :150]
-    message = complaint(fit, X, {}, "beyond 1 in size")
+def test_refitting_brings_partial_correlations_inside():
+    rng = np.random.default_rng(0)
+    X = np.repeat(rng.normal(size=(12, 10)), 4, axis=1) + rng.normal(0, 0.3, (12, 40))
+    message = complaint(fit, X, {"alpha": 0.1}, "beyond 1 in size")
     assert message.advice == {"refit": True}
-    assert complaint(fit, X, message.advice, "beyond 1 in size") is None
+    assert complaint(fit, X, {"alpha": 0.1} | message.advice, "beyond 1 in size") is None
 
 
 def test_a_precomputed_matrix_is_not_told_to_test_its_samples():

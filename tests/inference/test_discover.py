@@ -58,10 +58,25 @@ def test_few_variables_and_many_samples(p):
 def test_targets_predictors_and_other_parameters_reach_the_fit():
     targets, predictors = ["x5", "x100", "nobody"], [f"x{k}" for k in range(0, 320, 2)]
     network = npn.discover(Z, targets=targets, predictors=predictors, absent="skip", whiten=False)
-    assert {(4, 5), (5, 6)} <= known.edge_set(network.edges())
+    assert (4, 5) in known.edge_set(network.edges())
+    assert network.edges()[["source", "target"]].isin(targets).any(axis=1).all()
     assert network.metadata["significance"]["n_pairs"] == 2 * 160 - 1
     assert "adjustment" not in network.metadata
     assert any("'nobody'" in text for text in network.metadata["warnings"])
+
+
+def test_coarse_values_cast_doubt_on_the_direct_claim_alone():
+    with pytest.warns(npn.FitWarning, match="q_direct is not assured: many variables have few"):
+        network = npn.discover(known.latent("chain", 2000, 30, 0)[0] > 0)
+    record = network.metadata["significance"]
+    assert (record["assured"], record["direct_assured"]) == (True, False)
+
+
+def test_a_tiny_stratum_lets_no_pair_pass_without_evidence():
+    data = np.random.default_rng(0).normal(size=(200, 203))
+    data[:, 1::2] += data[:, :-1:2]
+    data[:, 202] += data[:, 201]
+    assert npn.significance(npn.Dantzig(), data, stratify=True).edges()["p_value"].max() <= 0.05
 
 
 def test_noise_gives_nothing_and_says_so():

@@ -24,6 +24,7 @@ _NOTABLE_SHARE = 0.2
 
 @dataclass(frozen=True)
 class Assurance:
+    test: PairTest
     caveats: list[Caveat]
 
     @classmethod
@@ -39,14 +40,25 @@ class Assurance:
         caveats = [item.followed_by(before_adjusting(dataset.profile.measure)) for item in caveats]
         if is_direct:
             caveats += _about_coarse_separators(dataset, passing)
-        return cls(caveats)
+        return cls(test, caveats)
+
+    @classmethod
+    def of_further_claim(cls, test: PairTest, passing: TestedPairs) -> "Assurance":
+        """The checks of a direct test, where those of the samples have been run already."""
+        caveats = [about_width(test)] if test.is_too_wide else []
+        return cls(test, caveats + _about_coarse_separators(test.dataset, passing))
 
     @property
     def warnings(self) -> list[str]:
         return [caveat.warning for caveat in self.caveats]
 
     def record(self) -> dict[str, Any]:
-        return {"assured": not self.caveats, "caveats": [item.cause for item in self.caveats]}
+        return {
+            "null": self.test.kind_of_null,
+            "scale": self.test.null.scale,
+            "assured": not self.caveats,
+            "caveats": [caveat.cause for caveat in self.caveats],
+        }
 
 
 def about_width(test: PairTest) -> Caveat:
@@ -61,10 +73,10 @@ def about_width(test: PairTest) -> Caveat:
             subjects=Option("subjects"),
         )
 
-    if test.name == "empirical":
+    if test.kind_of_null == "empirical":
         consequence: str = "The tests allow for that width, but some more edges may be false. Try"
     else:
-        better_null = Option("null", "empirical" if test.name == "exact" else "auto")
+        better_null = Option("null", "empirical" if test.conditions_on_all else "auto")
         consequence = compose("Many more edges may be false. Try {null},", null=better_null)
     return Caveat(
         cause="the graph is not sparse, or the samples share something",
@@ -97,7 +109,7 @@ def _about_coarse_separators(dataset: Dataset, passing: TestedPairs) -> list[Cav
 
     chosen = dataset.some_variables(separators, _MOST_LOOKED_AT)
     task = dataset.plain.scores(), chosen
-    (seen,) = dataset.job.run("Looking at ties", _mean_squared_scores, task, [()])
+    seen = dataset.job.run_one("Looking at ties", _mean_squared_scores, *task)
     strongest_two = np.array([np.sort(graph[[k]].data)[-2:].prod() for k in chosen])
     leaked_z = strongest_two * (1 - seen) / seen * np.sqrt(dataset.profile.n_effective)
     if np.mean(leaked_z > _NOTABLE_Z) < _NOTABLE_SHARE:

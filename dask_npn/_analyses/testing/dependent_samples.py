@@ -23,7 +23,6 @@ from dask_npn._stages.testing import sample_checks
 
 _FEWEST_LEVELS = 5  # fewer are groups of a study, and not subjects
 _LEAST_REPEATED = 0.1  # the share of the samples that repeat a level
-_MOST_ANNOTATIONS = 12
 
 
 class _Suspect(NamedTuple):
@@ -111,7 +110,7 @@ def _annotations_like_subjects(X: xr.DataArray, design: SampleDesign) -> list[_S
         )
         if labels is not None and not is_declared:
             suspects.append(_Suspect(Relation.within(labels), _about_annotation(column, design)))
-    return suspects[:_MOST_ANNOTATIONS]
+    return suspects
 
 
 def _subject_like_labels(column: pd.Series) -> np.ndarray | None:

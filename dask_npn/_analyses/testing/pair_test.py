@@ -35,7 +35,7 @@ class PairTest(ABC):
 
     Attributes
     ----------
-    name : str
+    kind_of_null : str
         "exact", "empirical" or "theoretical".
     null : Null
         The law that turns estimates into z values.
@@ -43,9 +43,10 @@ class PairTest(ABC):
         How much wider than they should be the z values of unrelated pairs were found.
     """
 
-    name: str
+    kind_of_null: str
     null: Null
     width: Width
+    conditions_on_all = False
     _standard_errors = 2  # by which the width may exceed the widest that is assured
 
     def __init__(self, dataset: Dataset) -> None:
@@ -67,9 +68,12 @@ class PairTest(ABC):
 
     def _allow_for_design(self, numbers: np.ndarray, estimates: np.ndarray) -> np.ndarray:
         """Raise each variance by what the maps left of the declared subjects and series."""
+        if not len(self._exposures):
+            return estimates
         i, j = pair_ends(numbers, self.dataset.profile.n_variables)
+        factors = 1 + np.sum(self._exposures[:, i] * self._exposures[:, j], axis=0)
         estimates = estimates.copy()
-        estimates["variance_ratio"] *= 1 + np.sum(self._exposures[:, i] * self._exposures[:, j], 0)
+        estimates["variance_ratio"] = factors * self.null.variance_ratio(estimates)
         return estimates
 
     @functools.cached_property
@@ -84,7 +88,8 @@ class PairTest(ABC):
 
 
 class GivenAll(PairTest):
-    name = "exact"
+    kind_of_null = "exact"
+    conditions_on_all = True
     # Its width is only a check, and weak true edges raise it, where few variables have many.
     _standard_errors = 3
 
@@ -117,7 +122,7 @@ class _CalibratedOnRandomPairs(PairTest):
 
     def __init__(self, dataset: Dataset, neighbours: sparse.csr_array, is_scaled: bool) -> None:
         super().__init__(dataset)
-        self.name = "empirical" if is_scaled else "theoretical"
+        self.kind_of_null = "empirical" if is_scaled else "theoretical"
         self._tasks = PairTasks(dataset, neighbours)
         numbers = self._tasks.at_random()
         self._random = Candidates(numbers, self.evaluate(numbers))

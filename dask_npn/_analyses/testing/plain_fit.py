@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from dask_npn._estimators.diagnostics.table import ColumnDiagnostics
 from dask_npn._inference.pairs import pair_numbers
 from dask_npn._selection.tuning import Choice, Tuner
 from dask_npn._solvers.columns import Columns
@@ -17,6 +18,9 @@ class PlainFit(NamedTuple):
     choice: Choice
     columns: Columns
     first_stage: Columns | None  # if it is the fit from which the tests take their neighbours
+
+    def diagnostics(self, n_variables: int) -> ColumnDiagnostics:
+        return ColumnDiagnostics.of(self.columns, self.choice, n_variables)
 
 
 def plain_fit(dataset: Dataset, tuner: Tuner) -> PlainFit:

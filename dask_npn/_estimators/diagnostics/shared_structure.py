@@ -91,9 +91,8 @@ def _look_for_factor(dataset: Dataset) -> _LeadingFactor:
     variables = profile.usable[_evenly_spaced(p, len(profile.usable))]
     samples = _evenly_spaced(n, profile.n_samples)
     n_free = n - profile.chain.samples_used * n // profile.n_samples - 1
-    tasks = [(variables, samples, n_free)]
-    (factor,) = dataset.job.run("Looking for factors", _leading_factor, (dataset.scores(),), tasks)
-    return factor
+    task = dataset.scores(), variables, samples, n_free
+    return dataset.job.run_one("Looking for factors", _leading_factor, *task)
 
 
 def _evenly_spaced(count: int, total: int) -> np.ndarray:

@@ -68,9 +68,9 @@ def _format_of(probe: Probe) -> Format:
     raise unread.refusal(probe) or probe.source.not_found()
 
 
-def detect(source: InputFile) -> tuple[str, InputFile]:
-    """The name of a source's format, and the source."""
-    return _format_of(Probe(source)).name, source
+def detect(source: InputFile) -> str:
+    """The name of a source's format."""
+    return _format_of(Probe(source)).name
 
 
 def read_file(source: InputFile, request: TableRequest) -> Matrix:

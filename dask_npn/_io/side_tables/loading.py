@@ -71,7 +71,7 @@ class SideSource:
             return iter([_from_frame(table)])
 
         source, sheet = _file_and_sheet(table, self.storage_options)
-        form, source = detect(source)
+        form = detect(source)
         if form == "xlsx":
             return _from_workbook(source, self._sheet_names(source, sheet))
         if form == "parquet":

@@ -89,7 +89,9 @@ def _test_complete(
 
     n_samples, n_modules = scores.shape
     tests = Association.untested(n_modules)
-    covariate_basis = _orthonormal(np.column_stack([np.ones(n_samples), _centred(covariates)]))
+    covariate_basis = _orthonormal(
+        np.column_stack([np.ones(n_samples), _less_first_row(covariates)])
+    )
     trait_columns = _trait_columns(trait)
     trait_basis = _orthonormal(trait_columns, apart_from=covariate_basis)
     n_columns = trait_basis.shape[1]
@@ -170,7 +172,7 @@ def _normal_scores(columns: np.ndarray) -> np.ndarray:
     return special.ndtri(stats.rankdata(columns, axis=0) / (len(columns) + 1))
 
 
-def _centred(columns: np.ndarray) -> np.ndarray:
+def _less_first_row(columns: np.ndarray) -> np.ndarray:
     """Each column less its first value, so that a constant one is exactly 0."""
     return columns - columns[:1]
 

@@ -75,9 +75,13 @@ class ScoreMap(ABC):
         return True
 
     @property
+    @abstractmethod
     def key_parts(self) -> tuple[object, ...]:
-        """What names the map in a store, besides the scores and `Adjustment.key_parts`."""
-        return ()
+        """A word for the map, and all that it depends on besides the scores. Stores hold these."""
+
+    def for_resamples(self, adjustment: Adjustment) -> Adjustment:
+        """The request, with those of this map's choices fixed that every resample must share."""
+        return adjustment
 
     def summary(self) -> dict[str, Any]:
         """Plain data for a network's record of its adjustment."""

@@ -54,6 +54,10 @@ class HiddenFactors(FurtherProjection):
     def is_external(self) -> bool:
         return False
 
+    @property
+    def key_parts(self) -> tuple[object, ...]:
+        return ()  # `Adjustment.key_parts` names it, as in stores from before there were maps
+
     def summary(self) -> dict[str, Any]:
         return {"hidden_factors": self.count, "variance_share": self.variance_share}
 

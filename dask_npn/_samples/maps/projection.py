@@ -62,6 +62,10 @@ class Projection(ScoreMap):
     def is_external(self) -> bool:
         return not self.normalizes
 
+    @property
+    def key_parts(self) -> tuple[object, ...]:
+        return ()  # `Adjustment.key_parts` names it, as in stores from before there were maps
+
     def apply(self, scores: np.ndarray, variables: np.ndarray) -> np.ndarray:
         missing = np.isnan(scores)
         residuals = np.where(missing, 0.0, scores)
@@ -99,6 +103,18 @@ class FurtherProjection(ScoreMap):
 
     projection: Projection
     degrees_of_freedom: int  # beyond those of the earlier maps
+
+    @classmethod
+    def adding(cls, columns: np.ndarray, context: Context) -> Self | None:
+        """None if these columns, made from orthonormal ones, add nothing or use up too much."""
+        columns = columns[:, np.ptp(columns, axis=0) > _EXPLAINED]
+        if not columns.size:
+            return None
+        known = whole_projection(context.earlier)
+        projection = known.widened(columns, context.adjustment)
+        n_added = projection.samples_used - known.samples_used
+        n_left = context.design.n_samples - context.samples_used
+        return cls(projection, n_added) if 0 < n_added < n_left / 2 else None
 
     def apply(self, scores: np.ndarray, variables: np.ndarray) -> np.ndarray:
         return self.projection.apply(scores, variables)

@@ -16,11 +16,12 @@ No direction is removed, so whitening costs no degree of freedom. What it leaves
 null of a correlation by a few percent, which the tests measure on random pairs.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
+from dask_npn._samples.adjustment import Adjustment
 from dask_npn._samples.maps.base import Arrays, Context, ScoreMap, standardized
 from dask_npn._samples.maps.factors import count_factors
 from dask_npn._samples.spectrum import (
@@ -48,17 +49,20 @@ class Whitening(ScoreMap):
         U: the eigenvectors whose eigenvalues are lowered.
     shrinkage : (k,) float
         sqrt(w / e), which is what remains of each.
+    rule : "median", "noise" or "none"
+        How w was chosen.
     """
 
     directions: np.ndarray
     shrinkage: np.ndarray
+    rule: str
 
     @classmethod
     def learn(cls, context: Context) -> Self | None:
         if not context.adjustment.whiten:
             return None
         found = context.survey.remembered("whitening", lambda: _find_directions(context))
-        return cls(found["directions"], found["shrinkage"])
+        return cls(found["directions"], found["shrinkage"], str(found["rule"]))
 
     def apply(self, scores: np.ndarray, variables: np.ndarray) -> np.ndarray:
         if not len(self.shrinkage):
@@ -95,6 +99,10 @@ class Whitening(ScoreMap):
     def key_parts(self) -> tuple[object, ...]:
         return ("whitening",)
 
+    def for_resamples(self, adjustment: Adjustment) -> Adjustment:
+        """A fold has fewer samples, and by its own shape might get another rule."""
+        return replace(adjustment, whitening_rule=self.rule)
+
     def summary(self) -> dict[str, Any]:
         return {"whitened": True, "components_shrunk": len(self.shrinkage)}
 
@@ -106,12 +114,20 @@ def _find_directions(context: Context) -> Arrays:
     n_free = max(round((n - context.samples_used - 1) * distinct_share), 1)
     values, vectors = _spectrum(context, n_free)
 
-    if p >= _WIDE * n_free and n <= _MOST_FOR_GRAM:
+    rule = context.adjustment.whitening_rule
+    if rule is None and p >= _WIDE * n_free and n <= _MOST_FOR_GRAM:
+        rule = "median"
+    elif rule is None:
+        rule = "noise" if values[0] > _WIDESPREAD * noise_edge(1.0, p, n_free) else "none"
+
+    lowered = values
+    if rule == "median":
         lowered = np.minimum(values, np.median(values[values > _ZERO * values[0]]))
-    else:
+    elif rule == "noise":
         lowered = _lowered_to_noise(values, p, n_free)
     is_lowered = lowered < values - _ZERO * values[0]
     return {
+        "rule": np.array(rule),
         "directions": vectors[:, is_lowered],
         "shrinkage": np.sqrt(lowered[is_lowered] / values[is_lowered]),
     }
@@ -120,7 +136,7 @@ def _find_directions(context: Context) -> Arrays:
 def _lowered_to_noise(eigenvalues: np.ndarray, n_variables: int, n_free: int) -> np.ndarray:
     """w for a table that is not wide. The eigenvalues may be only the leading ones."""
     k = count_factors(eigenvalues, n_variables, n_free)
-    if not k or eigenvalues[0] <= _WIDESPREAD * noise_edge(1.0, n_variables, n_free):
+    if not k:
         return eigenvalues
     rest = max(n_variables - eigenvalues[:k].sum(), _ZERO)
     edge = noise_edge(rest / (n_variables - k), n_variables - k, n_free - k)
@@ -137,7 +153,7 @@ def _spectrum(context: Context, n_free: int) -> Spectrum:
     def product(columns: np.ndarray | None) -> np.ndarray:
         return survey.total("Whitening", _product_within, context.adjustment.strata, columns)
 
-    if context.design.n_samples <= _MOST_FOR_GRAM:
+    if context.design.n_samples <= _MOST_FOR_GRAM or context.adjustment.whitening_rule == "median":
         return whole_spectrum(product)
     for width in _WIDTHS:
         spectrum = leading_spectrum(product, min(width, p), survey.sample_order())

@@ -144,8 +144,7 @@ class _Survey:
     def remembered(self, kind: str, learn: Callable[[], Arrays]) -> Arrays:
         is_kept = self.plain.blocks.is_input
         records = self.plain.records(kind, self.mapper.chain.key) if is_kept else None
-        (record,) = self.plain.job.map("Learning the maps", records, learn, tuple, [()], here=True)
-        return record
+        return self.plain.job.once("Learning the maps", records, learn)
 
 
 @dataclass(frozen=True)

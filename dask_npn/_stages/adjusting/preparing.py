@@ -31,6 +31,7 @@ def prepare(job: Job, recipe: Recipe, blocks: ScoreBlocks) -> Dataset:
     facts["scale"] = adjusted.blocks.facts["scale"]
     measure = Adjusted(recipe.measure.min_overlap, recipe.measure.rescale)
     profile = _profile(recipe, measure, facts, blocks.plan.n_samples, adjusted.chain)
+    recipe = replace(recipe, adjustment=adjusted.chain.for_resamples(recipe.adjustment))
     return Dataset(job, profile, adjusted.blocks, recipe, source=plain)
 
 

@@ -76,7 +76,7 @@ class ExactTasks:
         predictors = job.executor.hold(
             _invert, dataset.scores(), profile.predictors, samples, is_heavy, null
         )
-        (widening,) = job.run("Inverting", _widening_if_regular, (predictors,), [()])
+        widening = job.run_one("Inverting", _widening_if_regular, predictors)
         return None if widening is None else cls(dataset, widening, is_heavy, predictors)
 
     def promising(self, fdr: float) -> tuple[np.ndarray, np.ndarray]:

@@ -17,7 +17,11 @@ from dask_npn._stages import ordering
 from dask_npn._stages.adjusting.adjusting import mapped
 from dask_npn._stages.dataset import Dataset
 from dask_npn._stages.profile import Profile
-from dask_npn._stages.testing.standard_rows import runs_of, standard_rows, standardized
+from dask_npn._stages.testing.standard_rows import (
+    filled_and_standardized,
+    one_run_at_a_time,
+    standard_rows,
+)
 
 _MOST_VARIABLES = 256  # that stand for all
 _FEWEST_VARIABLES = 4
@@ -53,8 +57,7 @@ def likeness(dataset: Dataset, relations: Sequence[Relation], variables: np.ndar
 def mean_likeness(dataset: Dataset, relations: Sequence[Relation]) -> list[float]:
     """For each relation the mean over all variables, or 0 unless it is surely above 0."""
     task = dataset.scores(), _Relations(tuple(relations)), _representatives(dataset)
-    (means,) = dataset.job.run("Looking at the samples", _mean_likeness, task, [()])
-    return means
+    return dataset.job.run_one("Looking at the samples", _mean_likeness, *task)
 
 
 def heavy_tailed(
@@ -83,8 +86,7 @@ def find_twins(dataset: Dataset) -> FoundTwins:
         variables,
         np.searchsorted(variables, dataset.in_variable_order(variables)),
     )
-    (twins,) = dataset.job.run("Looking at the samples", _find_twins, task, [()])
-    return twins
+    return dataset.job.run_one("Looking at the samples", _find_twins, *task)
 
 
 def _representatives(dataset: Dataset) -> np.ndarray:
@@ -100,15 +102,14 @@ class _Relations:
 
 
 def _likeness(scores: Scores, relations: _Relations, variables: np.ndarray) -> np.ndarray:
-    parts = (standard_rows(scores, variables[run]) for run in runs_of(scores, len(variables)))
+    parts = one_run_at_a_time(scores, variables)
     return np.hstack([[relation.likeness(rows) for relation in relations.items] for rows in parts])
 
 
 def _has_heavy_tails(
     scores: Scores, samples: np.ndarray | slice, variables: np.ndarray
 ) -> np.ndarray:
-    runs = runs_of(scores, len(variables))
-    parts = (standard_rows(scores, variables[run], samples) for run in runs)
+    parts = one_run_at_a_time(scores, variables, samples)
     return np.concatenate([has_heavy_tails(part) for part in parts])
 
 
@@ -125,7 +126,7 @@ def _find_twins(
     variables: np.ndarray,
     random_order: np.ndarray,
 ) -> FoundTwins:
-    rows = standardized(mapped(plain, variables, chain, strata))
+    rows = filled_and_standardized(mapped(plain, variables, chain, strata))
     return FoundTwins(
         twin_samples.copies(plain.rows.take(variables), subjects),
         twin_samples.near_copies(rows[random_order], subjects),
