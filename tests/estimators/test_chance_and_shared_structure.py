@@ -53,7 +53,7 @@ def test_sparse_graphs_have_no_factor_and_no_depth(graph, n, p):
 def test_factors_and_depth_are_warned_of_until_they_are_removed():
     Z = known.latent("chain", 300, 200, 0)[0]
     for X, advice in [
-        (known.with_factors(Z, 3, RNG), {"hidden_factors": "auto"}),
+        (known.with_factors(Z, 3, RNG), {"hidden_factors": "auto", "whiten": True}),
         (known.as_counts(Z, 50, RNG), {"normalize": "depth"}),
         (known.as_counts(Z[:60, :12] / 3, 100, RNG), {"normalize": "depth"}),
     ]:
