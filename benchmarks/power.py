@@ -107,7 +107,7 @@ def dependent_samples(args):
 
 
 def real_nulls(args):
-    if table("hmp2") is None:
+    if args.toy or table("hmp2") is None:
         return
     samples = pd.read_csv(DATA / "hmp2_samples.csv", index_col=0)
     taxa, subjects, time = kinds.first_visits(table("hmp2"), samples)

@@ -110,7 +110,7 @@ def significance(
             candidates.numbers, candidates.estimates, test.null, profile.n_pairs, weights
         ).passing(fdr)
 
-        assurance = Assurance.of(test, edges, fdr, builder.intake, is_direct)
+        assurance = Assurance.of(test, edges, fdr, builder.intake, is_direct, stratify)
         # Conditioning on all other variables takes out most of a factor that they share.
         about_data = about_shared_structure(dataset, of_factors=not test.conditions_on_all)
         if is_direct:

@@ -9,6 +9,7 @@ from scipy import special
 
 _MEDIAN_OF_HALF_NORMAL = 0.6745
 _ERROR_OF_MEDIAN = 1.17  # relative, times the root of the number of values
+_HARMFUL_LEAN = 0.25
 _Z_95 = 1.959964
 _SMALLEST = 1e-300
 
@@ -78,6 +79,20 @@ class Null:
     def variance_ratio(self, estimates: np.ndarray) -> np.ndarray:
         """A pair's own ratio includes what uneven samples add, so the two do not multiply."""
         return np.maximum(estimates["variance_ratio"], self.inflation)
+
+
+def harmful_lean(signed_z: np.ndarray) -> float:
+    """The median z of unrelated pairs if it is beyond 0.25 by two standard errors, and otherwise 0.
+
+    Taking a common part off p variables gives every pair a correlation of about -1 / p. A shift of
+    0.25 makes a z of 3 about 1.3 times as frequent, and hardly shows in the width.
+    """
+    signed_z = signed_z[np.isfinite(signed_z)]
+    if not len(signed_z):
+        return 0.0
+    median = float(np.median(signed_z))
+    standard_error = math.sqrt(math.pi / 2 / len(signed_z))
+    return median if abs(median) > _HARMFUL_LEAN + 2 * standard_error else 0.0
 
 
 def fisher(r: np.ndarray) -> np.ndarray:

@@ -46,6 +46,26 @@ def test_neighbouring_rows_that_are_alike_are_noticed(kind):
         assert caveats(X).startswith("neighbouring samples are alike")
 
 
+def test_a_slight_likeness_that_lasts_for_many_rows_is_noticed():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(600, 12)) + rng.normal(0, 0.45, (10, 12))[np.arange(600) // 60]
+    assert "neighbouring" in caveats(X)
+
+
+def test_the_closure_of_a_few_parts_is_noticed():
+    study = kinds.compositions(400, 31, np.random.default_rng(0), kinds.chained)
+    assert "so few variables" in caveats(study.X, npn.Dantzig(**study.needs))
+    assert not npn.discover(study.X, **study.needs).metadata["significance"]["assured"]
+
+
+def test_strata_are_doubted_where_counting_noise_links_neighbours_of_neighbours():
+    study = kinds.sparse_counts(400, 31, np.random.default_rng(0), kinds.chained)
+    network = npn.significance(npn.Dantzig(**study.needs), study.X, stratify=True)
+    assert network.metadata["significance"]["caveats"] == [
+        "many variables have few distinct values"
+    ]
+
+
 def test_a_few_drifting_variables_are_noticed_by_their_edges():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(400, 100))

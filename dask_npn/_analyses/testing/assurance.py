@@ -19,6 +19,7 @@ from dask_npn._stages.dataset import Dataset
 
 _MOST_LOOKED_AT = 64  # variables
 _NOTABLE_Z = 1.0
+_NOTABLE_Z_IF_FAVOURED = 0.15  # strata lower the bar for exactly the pairs that share a neighbour
 _NOTABLE_SHARE = 0.2
 
 
@@ -29,24 +30,28 @@ class Assurance:
 
     @classmethod
     def of(
-        cls, test: PairTest, passing: TestedPairs, fdr: float, intake: Intake, is_direct: bool
+        cls,
+        test: PairTest,
+        passing: TestedPairs,
+        fdr: float,
+        intake: Intake,
+        is_direct: bool,
+        is_stratified: bool = False,
     ) -> "Assurance":
         """Run every check of a test whose `passing` pairs are known."""
         dataset = test.dataset
         caveats = about_dependent_samples(dataset, intake.X, passing, fdr)
-        if test.is_too_wide:
-            caveats.append(about_width(test))
+        caveats += _about_null(test)
         # All these advise an adjustment.
         caveats = [item.followed_by(before_adjusting(dataset.profile.measure)) for item in caveats]
         if is_direct:
-            caveats += _about_coarse_separators(dataset, passing)
+            caveats += _about_coarse_separators(dataset, passing, is_stratified)
         return cls(test, caveats)
 
     @classmethod
     def of_further_claim(cls, test: PairTest, passing: TestedPairs) -> "Assurance":
         """The checks of a direct test, where those of the samples have been run already."""
-        caveats = [about_width(test)] if test.is_too_wide else []
-        return cls(test, caveats + _about_coarse_separators(test.dataset, passing))
+        return cls(test, _about_null(test) + _about_coarse_separators(test.dataset, passing))
 
     @property
     def warnings(self) -> list[str]:
@@ -61,7 +66,24 @@ class Assurance:
         }
 
 
-def about_width(test: PairTest) -> Caveat:
+def _about_null(test: PairTest) -> list[Caveat]:
+    if test.lean < 0 and not test.dataset.profile.chain.is_external:
+        return [_about_closure(test.lean)]
+    return [_about_width(test)] if test.is_too_wide else []
+
+
+def _about_closure(lean: float) -> Caveat:
+    return Caveat(
+        cause="adjusting so few variables links them",
+        explanation=(
+            f"random pairs lean to a negative z of {lean:.2f}. What was removed is made of the "
+            "variables themselves, and among so few that links them all weakly. Trust the strong "
+            "edges, and the positive ones, or keep more variables."
+        ),
+    )
+
+
+def _about_width(test: PairTest) -> Caveat:
     adjustment = test.dataset.recipe.adjustment
     remedies = compose("more {covariates}", covariates=Option("covariates"))
     if adjustment is None or not adjustment.whiten:
@@ -92,7 +114,9 @@ def about_width(test: PairTest) -> Caveat:
     )
 
 
-def _about_coarse_separators(dataset: Dataset, passing: TestedPairs) -> list[Caveat]:
+def _about_coarse_separators(
+    dataset: Dataset, passing: TestedPairs, is_stratified: bool = False
+) -> list[Caveat]:
     """Ties hide part of a variable, and that part still links its two strongest neighbours.
 
     With partial correlations r_1 and r_2 to them, and the share s of the variable seen, the two
@@ -112,7 +136,8 @@ def _about_coarse_separators(dataset: Dataset, passing: TestedPairs) -> list[Cav
     seen = dataset.job.run_one("Looking at ties", _mean_squared_scores, *task)
     strongest_two = np.array([np.sort(graph[[k]].data)[-2:].prod() for k in chosen])
     leaked_z = strongest_two * (1 - seen) / seen * np.sqrt(dataset.profile.n_effective)
-    if np.mean(leaked_z > _NOTABLE_Z) < _NOTABLE_SHARE:
+    notable_z = _NOTABLE_Z_IF_FAVOURED if is_stratified else _NOTABLE_Z
+    if np.mean(leaked_z > notable_z) < _NOTABLE_SHARE:
         return []
 
     or_latent = compose(", or fit without a test and with {latent}", latent=LATENT)

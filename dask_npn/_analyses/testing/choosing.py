@@ -61,4 +61,8 @@ class Tests:
         profile = self.dataset.profile
         # Among few variables and with many samples, random pairs are linked through others.
         is_tall = profile.n_samples >= SAMPLES_PER_PREDICTOR * profile.n_candidates
-        return test.calibrated_as(self.direct) if is_tall and self._null != "empirical" else test
+        # But what a map that is made of the variables leaves behind shows only in their
+        # correlations.
+        if is_tall and profile.chain.is_external and self._null != "empirical":
+            return test.calibrated_as(self.direct)
+        return test

@@ -22,12 +22,14 @@ from dask_npn._stages.dataset import Dataset
 from dask_npn._stages.testing import sample_checks
 
 _FEWEST_LEVELS = 5  # fewer are groups of a study, and not subjects
+_RUN = 12  # rows
 _LEAST_REPEATED = 0.1  # the share of the samples that repeat a level
 
 
 class _Suspect(NamedTuple):
     relation: Relation
     caveat: Caveat
+    is_judged_by_edges: bool = True  # too, and not only by the mean of all variables
 
 
 def about_dependent_samples(
@@ -46,6 +48,7 @@ def about_dependent_samples(
     is_harmful = np.array(widening) > HARMFUL
     if passing and suspects and not is_harmful.any():
         is_harmful = _share_failing(dataset, relations, means, passing, fdr) > fdr
+        is_harmful &= [suspect.is_judged_by_edges for suspect in suspects]
 
     # An annotation names the remedy. Of several, the one with most in common is the subject's.
     for index in sorted(np.flatnonzero(is_harmful), key=lambda k: -means[k]):
@@ -94,7 +97,12 @@ def _neighbouring_rows(design: SampleDesign) -> list[_Suspect]:
     previous = np.arange(design.n_samples) - 1
     if design.subjects is not None:
         previous[design.subjects == design.subjects[previous]] = -1
-    return [_Suspect(Relation.successive(previous), _ROWS_ARE_ALIKE)]
+    suspects = [_Suspect(Relation.successive(previous), _ROWS_ARE_ALIKE)]
+    if design.subjects is None and design.n_samples >= _FEWEST_LEVELS * _RUN:
+        # A slight likeness does harm if it lasts over many rows, as in a large batch.
+        runs = Relation.within(np.arange(design.n_samples) // _RUN)
+        suspects.append(_Suspect(runs, _ROWS_ARE_ALIKE, is_judged_by_edges=False))
+    return suspects
 
 
 def _annotations_like_subjects(X: xr.DataArray, design: SampleDesign) -> list[_Suspect]:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from dask_npn._inference import rates
-from dask_npn._inference.null import Null, Width
+from dask_npn._inference.null import Null, Width, harmful_lean
 from dask_npn._inference.pairs import pair_ends
 from dask_npn._stages.dataset import Dataset
 from dask_npn._stages.testing import pair_tasks, sample_checks
@@ -41,11 +41,14 @@ class PairTest(ABC):
         The law that turns estimates into z values.
     width : Width
         How much wider than they should be the z values of unrelated pairs were found.
+    lean : float
+        Their median, with its sign, where that is surely and harmfully far from 0. Otherwise 0.
     """
 
     kind_of_null: str
     null: Null
     width: Width
+    lean = 0.0
     conditions_on_all = False
     _standard_errors = 2  # by which the width may exceed the widest that is assured
 
@@ -126,7 +129,9 @@ class _CalibratedOnRandomPairs(PairTest):
         self._tasks = PairTasks(dataset, neighbours)
         numbers = self._tasks.at_random()
         self._random = Candidates(numbers, self.evaluate(numbers))
-        self.width = Width.of(self.null.z_values(self._random.estimates))
+        z = self.null.z_values(self._random.estimates)
+        self.width = Width.of(z)
+        self.lean = harmful_lean(z * np.sign(self._random.estimates["r"]))
         if is_scaled:
             self.null = replace(self.null, scale=self.width.value)
 
@@ -182,6 +187,7 @@ class GivenNothing(_CalibratedOnRandomPairs):
     def calibrated_as(self, direct: PairTest) -> "GivenNothing":
         """Take the null's width from a test whose random pairs are more surely unrelated."""
         self.width = direct.width
+        self.lean = direct.lean
         self._standard_errors = direct._standard_errors
         self.null = replace(self.null, scale=direct.null.scale)
         return self
