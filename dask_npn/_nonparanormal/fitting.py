@@ -36,14 +36,17 @@ def fit_distribution(model: Estimator, X: Any) -> Fit:
         choice = tuner.choose(dataset)
         columns = solving.solve(dataset, tuner.method, choice.alphas)
         solution = assemble(dataset, tuner.method, columns)
-        network = builder.fitted(solution, columns, choice).network
+        built = builder.fitted(solution, columns, choice)
+        network = built.network
+        about_edges_only = builder.about_untested_fit
 
         fitted = fit_gaussian(dataset, network.precision, encoding.training_design)
         marginals = read_marginals(dataset.job, intake.X.data, dataset.plan.block_size)
 
     # The network keeps its other warnings. Chance edges, or none at all, do no harm here.
-    for message in builder.about_data:
-        warn(message)
+    for message in built.about_data:
+        if message not in about_edges_only:
+            warn(message)
     distribution = Distribution(marginals, encoding, fitted.effects, fitted.gaussian)
     return Fit(distribution, network, fitted.ridge, fitted.inflation)
 
