@@ -70,26 +70,31 @@ def power(args):
             X, true = changed.changed_chain(strength, p, rng)
             result = npn.compare(MODEL, X, fdr=RATE, **question)
             searched.append(shares(known.edge_set(result), true))
+            if args.toy:
+                continue
             network = npn.AdaptiveDantzig().fit(X).network_
             result = npn.compare(MODEL, X, fdr=RATE, pairs=network, **question)
             named.append(shares(known.edge_set(passing(result)), true))
         print_shares(name, searched)
-        print_shares("  only the edges of all samples", named)
+        if named:
+            print_shares("  only the edges of all samples", named)
 
 
 def sets(args):
     n_sets = 10 if args.toy else 50
-    print(f"{n_sets} sets of 20, a tenth with links of 0.27 for 0.4, 150 a group, nominal {RATE}")
+    weaker = 0.0 if args.toy else 0.27  # a toy has a single changed set to find
+    print(f"{n_sets} sets of 20, a tenth with links of {weaker}, 150 a group, nominal {RATE}")
     rows = []
     single = []
     for rng in generators(args):
-        X, groups, members, true = changed.changed_sets(150, n_sets, rng)
+        X, groups, members, true = changed.changed_sets(150, n_sets, rng, weaker=weaker)
         result = npn.compare(MODEL, X, groups, RATE, sets=members)
         rows.append(shares(set(passing(result)["set"]), true))
-        if len(single) < 2:
+        if len(single) < 2 and not args.toy:
             single.append(len(npn.compare(MODEL, X, groups, RATE)))
     print_shares("sets", rows)
-    print(f"  single pairs found in the first runs: {single}")
+    if single:
+        print(f"  single pairs found in the first runs: {single}")
 
 
 def silent(args):
