@@ -10,7 +10,9 @@ import dask_npn as npn
 from benchmarks import _known_graphs as known
 from tests.references import assert_optimal, assert_same, tie_aware_scores
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
 N, P = 120, 24
 RNG = np.random.default_rng(0)
 SAMPLES = pd.DataFrame(

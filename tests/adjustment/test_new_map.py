@@ -11,7 +11,9 @@ from dask_npn._samples.maps import MAPS
 from dask_npn._samples.maps.base import ScoreMap, standardized
 from tests.references import sample, tie_aware_scores
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
 X = sample(80, 12, model="chain")
 
 

@@ -12,7 +12,9 @@ from dask_npn._samples.design import SampleDesign
 from dask_npn._samples.maps.autoregression import Autoregression
 from dask_npn._samples.maps.subjects import SubjectScaling
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
 SUBJECTS = np.repeat(np.arange(12), [1, 2, 3, 4, 5, 9] * 2)
 N = len(SUBJECTS)
 X = np.random.default_rng(0).normal(size=(N, 6))

@@ -10,7 +10,9 @@ from benchmarks import _known_graphs as known
 from dask_npn._samples.maps import whitening
 from tests.references import assert_optimal, assert_same, tie_aware_scores
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
 
 
 def under_factors(n, p, count=10, seed=0):

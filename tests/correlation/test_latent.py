@@ -8,7 +8,9 @@ import dask_npn as npn
 from benchmarks import _known_graphs as known
 from tests.references import assert_same, least_objective, tie_aware_scores
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
 
 
 @pytest.mark.parametrize("r", [-0.6, 0.3, 0.8])

@@ -7,7 +7,9 @@ import dask_npn as npn
 from benchmarks import _known_graphs as known
 from tests.references import ESTIMATORS
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
 RNG = np.random.default_rng(0)
 NOISE = RNG.normal(size=(100, 1000))
 

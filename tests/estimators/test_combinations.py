@@ -108,7 +108,7 @@ def check(estimator, correlation, adjustment, alpha, form, missing, problems, us
         assert any(j == i + 1 for i, j in edge_set(network.edges()))
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.filterwarnings("ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning")
 @pytest.mark.parametrize("use", SETTINGS["use"])
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_adjustments_problems_and_tests_in_random_combinations(estimator, use):

@@ -7,7 +7,9 @@ import pytest
 import dask_npn as npn
 from tests.references import ESTIMATORS, adjusted_spearman, assert_same, least_objective, sample
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
 X = sample()
 R = adjusted_spearman(X)
 

@@ -12,7 +12,9 @@ from dask_npn._runtime.holding import hold_all
 from dask_npn._runtime.job import Job, Settings
 from tests.references import assert_same, sample
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
 X = sample()
 GAPS = np.where(np.random.default_rng(0).random(X.shape) < 0.05, np.nan, X)
 

@@ -11,7 +11,9 @@ from tests.correlation.hard_data import KERNELS, hard_table
 from tests.execution.test_plan import unreadable
 from tests.references import assert_same
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
 X = hard_table(90, 400)[:, ::2]
 
 

@@ -53,7 +53,7 @@ QUICK = ("partners", "memory", "adjusted")
     "name",
     [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in CASES],
 )
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.filterwarnings("ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning")
 def test_every_stage_stays_within_the_plan(name, monkeypatch, caplog):
     shape, share, model, expected = CASES[name]
     X = sample(*shape, model="chain").copy()

@@ -10,7 +10,9 @@ import dask_npn as npn
 from benchmarks import _known_graphs as known
 from benchmarks import _sample_kinds as kinds
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
 MODEL = npn.Dantzig(solver="parametric")
 
 

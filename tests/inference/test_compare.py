@@ -8,7 +8,9 @@ import pytest
 import dask_npn as npn
 from benchmarks import _known_graphs as known
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
 X, GROUPS, CUT = known.cut_chain(400, 60, np.random.default_rng(0))
 
 

@@ -10,7 +10,9 @@ from benchmarks import _known_graphs as known
 from benchmarks import _sample_kinds as kinds
 from tests.references import tie_aware_scores
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
 Z, TRUTH = known.latent("chain", 100, 320, 0)
 X = known.with_factors(Z, 10, np.random.default_rng(0))
 

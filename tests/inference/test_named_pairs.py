@@ -10,7 +10,9 @@ from benchmarks import _known_graphs as known
 from dask_npn._solvers.nodewise.method import Nodewise
 from tests.references import tie_aware_scores
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
 MODEL = npn.AdaptiveDantzig()
 X = pd.DataFrame(known.latent("chain", 300, 12, 0)[0]).add_prefix("x")
 PAIRS = [("x3", "x2"), ("x0", "x5"), ("x7", "x8"), ("x2", "x3")]

@@ -11,7 +11,9 @@ from benchmarks import _known_graphs as known
 from dask_npn._stages.testing import pair_tasks
 from tests.references import assert_same, tie_aware_scores
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
 MODEL = npn.Dantzig(solver="parametric")
 
 

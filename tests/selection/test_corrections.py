@@ -11,7 +11,9 @@ from dask_npn._selection import selectors
 from dask_npn._stages.columns import solving
 from tests.references import assert_same, sample
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
 
 X = sample(150, 20)
 ALPHAS = [0.4, 0.25, 0.15, 0.08]

@@ -6,7 +6,9 @@ import pytest
 import dask_npn as npn
 from tests.references import ESTIMATORS, adjusted_spearman, assert_same, sample
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
 
 X = sample(150, 12)
 ALPHAS = [0.4, 0.25, 0.15, 0.08]

@@ -14,7 +14,9 @@ from dask_npn._solvers.problem import COLUMNWISE, DANTZIG
 from tests.references import adjusted_spearman, assert_same, sample
 from tests.solvers.dense import assert_solves, dense_optimum, hard_matrix, solve, weighted
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
 BOTH = [npn.CLIME, npn.AdaptiveCLIME]
 X = sample(150, 20)
 

@@ -18,7 +18,9 @@ from tests.references import (
     sample,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
 PAIRS = [(npn.CLIME, npn.AdaptiveCLIME), (npn.Dantzig, npn.AdaptiveDantzig)]
 
 

@@ -18,7 +18,9 @@ from dask_npn._solvers.problem import CLIME, COLUMNWISE, DANTZIG
 from tests.references import ESTIMATORS, adjusted_spearman, assert_same, sample
 from tests.solvers.dense import assert_solves, hard_matrix, held, kind_of, solve
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
 P = 24
 X = sample(150, P)
 R = adjusted_spearman(X)

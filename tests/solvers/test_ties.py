@@ -10,7 +10,9 @@ from dask_npn._solvers.problem import CLIME, DANTZIG
 from tests.references import assert_same, column_problem, least_objective, sample
 from tests.solvers.dense import solve
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
 
 
 def few_and_incomplete(p=120):

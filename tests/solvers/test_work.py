@@ -67,7 +67,7 @@ def test_the_columns_of_a_whitened_proteome_need_no_second_solver(dataset, no_hi
     assert figures["alpha"].max() < 0.5
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.filterwarnings("ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning")
 def test_a_column_that_spends_its_work_is_flagged_and_exact_at_a_larger_alpha(monkeypatch):
     X = sample(200, 60)
     unlimited = npn.Dantzig(0.08, solver="parametric").fit(X)
