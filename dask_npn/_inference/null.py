@@ -9,7 +9,7 @@ from scipy import special
 
 _MEDIAN_OF_HALF_NORMAL = 0.6745
 _ERROR_OF_MEDIAN = 1.17  # relative, times the root of the number of values
-_HARMFUL_LEAN = 0.25
+_HARMFUL_LEAN = 0.1
 _Z_95 = 1.959964
 _SMALLEST = 1e-300
 
@@ -82,17 +82,17 @@ class Null:
 
 
 def harmful_lean(signed_z: np.ndarray) -> float:
-    """The median z of unrelated pairs if it is beyond 0.25 by two standard errors, and otherwise 0.
+    """The median z of unrelated pairs if it is beyond 0.1 and surely not 0, and otherwise 0.
 
-    Taking a common part off p variables gives every pair a correlation of about -1 / p. A shift of
-    0.25 makes a z of 3 about 1.3 times as frequent, and hardly shows in the width.
+    Taking a common part off p variables gives every pair a correlation of about -1 / p. That hardly
+    shows in the width, but in simulated compositions the rate failed from a shift of 0.12 on.
     """
     signed_z = signed_z[np.isfinite(signed_z)]
     if not len(signed_z):
         return 0.0
     median = float(np.median(signed_z))
     standard_error = math.sqrt(math.pi / 2 / len(signed_z))
-    return median if abs(median) > _HARMFUL_LEAN + 2 * standard_error else 0.0
+    return median if abs(median) > max(_HARMFUL_LEAN, 2.5 * standard_error) else 0.0
 
 
 def fisher(r: np.ndarray) -> np.ndarray:
