@@ -9,6 +9,7 @@ import pandas as pd
 from dask_npn import _arguments as check
 from dask_npn._analyses.significance import significance
 from dask_npn._analyses.testing.assurance import Assurance
+from dask_npn._analyses.testing.caveat import about_reasons
 from dask_npn._analyses.testing.choosing import GIVEN, NULLS, Tests
 from dask_npn._analyses.testing.pair_test import PairTest
 from dask_npn._correlation.variable_status import CONSTANT, DUPLICATE, TOO_FEW
@@ -107,7 +108,7 @@ def test_pairs(
     if isinstance(pairs, Network):
         result["same_sign"] = _same_sign(table, result.iloc[:, 2])
     result["reason"] = reason
-    about_data += _about_untested(reason)
+    about_data += about_reasons(reason, "pairs")
     for message in about_data:
         warn(message)
     for message in about_fit:
@@ -170,13 +171,3 @@ def _same_sign(edges: pd.DataFrame, estimates: pd.Series) -> pd.Series:
     earlier = edges[next(kind for kind in kinds if kind in edges)]
     product = earlier.to_numpy() * estimates
     return (product > 0).astype("boolean").mask(product.isna())
-
-
-def _about_untested(reason: np.ndarray) -> list[str]:
-    untested = reason[reason != ""]
-    if not len(untested):
-        return []
-    return [
-        f"{len(untested):,} of {len(reason):,} pairs could not be tested, and their column "
-        f"`reason` says why. For the first, {untested[0]}."
-    ]

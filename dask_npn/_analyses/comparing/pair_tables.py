@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from dask_npn._analyses.comparing.shuffle_test import Evaluated, ShuffleTest
-from dask_npn._analyses.testing.caveat import CUT_SHORT
+from dask_npn._analyses.testing.caveat import CUT_SHORT, about_reasons
 from dask_npn._correlation.variable_status import DUPLICATE
 from dask_npn._inference import shuffled_null
 from dask_npn._inference.pairs import number_each, pair_ends
@@ -97,16 +97,6 @@ def named_pairs(test: ShuffleTest, names: pd.Index, fdr: float, asked: NamedPair
         data_warnings=about_reasons(reason, "pairs"),
         fit_warnings=[],
     )
-
-
-def about_reasons(reason: np.ndarray, rows_are: str) -> list[str]:
-    untested = reason[reason != ""]
-    if not len(untested):
-        return []
-    return [
-        f"{len(untested):,} of {len(reason):,} {rows_are} could not be tested, and their column "
-        f"`reason` says why. For the first, {untested[0]}."
-    ]
 
 
 def about_untested(test: ShuffleTest, names: pd.Index, n_untested: int, n_pairs: int) -> list[str]:

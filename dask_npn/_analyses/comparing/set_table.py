@@ -13,8 +13,9 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from dask_npn._analyses.comparing.pair_tables import Answer, about_reasons, about_untested
+from dask_npn._analyses.comparing.pair_tables import Answer, about_untested
 from dask_npn._analyses.comparing.shuffle_test import ShuffleTest
+from dask_npn._analyses.testing.caveat import about_reasons
 from dask_npn._errors import InputError
 from dask_npn._inference import shuffled_null
 from dask_npn._inference.pairs import pair_ends, pair_numbers

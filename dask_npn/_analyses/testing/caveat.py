@@ -1,6 +1,8 @@
-"""A reason why more discoveries may be false than the rate says."""
+"""What a test says of its own limits: why its rate may not hold, and what it left untested."""
 
 from typing import NamedTuple
+
+import numpy as np
 
 from dask_npn._messages import Message, compose
 
@@ -20,3 +22,13 @@ class Caveat(NamedTuple):
     @property
     def warning(self) -> str:
         return compose("The false discovery rate is not assured: {why}", why=self.explanation)
+
+
+def about_reasons(reason: np.ndarray, rows_are: str) -> list[str]:
+    untested = reason[reason != ""]
+    if not len(untested):
+        return []
+    return [
+        f"{len(untested):,} of {len(reason):,} {rows_are} could not be tested, and their column "
+        f"`reason` says why. For the first, {untested[0]}."
+    ]

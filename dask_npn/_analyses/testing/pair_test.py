@@ -139,11 +139,10 @@ class _CalibratedOnRandomPairs(PairTest):
         return self._allow_for_design(numbers, self._estimates(numbers))
 
     def _estimates(self, numbers: np.ndarray) -> np.ndarray:
-        (estimates,) = self._tasks.evaluate(numbers, self._tasks.everyone)
-        return estimates
+        return self._tasks.evaluate(numbers)
 
     def _screened(self, threshold: float, most: int, also: np.ndarray) -> Candidates:
-        screened = self._tasks.screen(self._tasks.everyone, threshold, most)
+        screened = self._tasks.screen(threshold, most)
         numbers = np.setdiff1d(np.union1d(screened.numbers, also), self._random.numbers)
         return Candidates(
             numbers=np.concatenate([self._random.numbers, numbers]),

@@ -18,7 +18,7 @@ def about_twin_variables(dataset: Dataset, edges: TestedPairs, names: pd.Index) 
     """Twins always get an edge, so only the edges need looking at."""
     numbers = np.sort(edges.numbers[np.abs(edges.estimates["r"]) > _STRONG])
     tasks = PairTasks(dataset, no_neighbours(dataset.profile))
-    (estimates,) = tasks.evaluate(numbers, tasks.everyone)
+    estimates = tasks.evaluate(numbers)
     sizes = np.abs(estimates["r"])
     twins = numbers[sizes >= _TWINS][np.argsort(-sizes[sizes >= _TWINS], kind="stable")]
     if not len(twins):

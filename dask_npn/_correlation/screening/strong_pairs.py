@@ -36,9 +36,9 @@ def strong_pairs(
     partners: np.ndarray | None,
     threshold: float,
     most: int,
-    signs: np.ndarray | None = None,
+    weights: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The pairs (i, j) with i in `variables` and |sum_s signs_s z_is z_js| above `threshold`.
+    """The pairs (i, j) with i in `variables` and |sum_s weights_s z_is z_js| above `threshold`.
 
     z are the operands, which have no gaps, at norm 1. j is any of `partners` but i; without
     `partners`, any variable after i. Only the `most` strongest pairs of each i are kept. The sums
@@ -46,8 +46,8 @@ def strong_pairs(
     """
     scores = screens.scores
     operands = scores.take(variables)
-    if signs is not None:
-        operands *= signs.astype(operands.dtype)
+    if weights is not None:
+        operands *= weights.astype(operands.dtype)
     probes = Probes(operands.astype(np.float32, copy=False), scores.scale[variables])
     others = np.arange(variables[0] + 1, scores.n_variables) if partners is None else partners
     levels = np.full(len(variables), float(threshold))

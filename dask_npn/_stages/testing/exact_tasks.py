@@ -131,7 +131,7 @@ class ExactTasks:
 
         are_heavy = self.is_heavy[i] & self.is_heavy[j]
         tasks = PairTasks(self.dataset, no_neighbours(self.dataset.profile))
-        (plain,) = tasks.evaluate(numbers[are_heavy], tasks.everyone)
+        plain = tasks.evaluate(numbers[are_heavy])
         ratios = estimates["variance_ratio"]
         least = plain["variance_ratio"] / self.widening.scale**2
         ratios[are_heavy] = np.maximum(ratios[are_heavy], least)

@@ -19,8 +19,6 @@ from dask_npn._runtime.checkpoints.records import Record
 from dask_npn._stages.adjusting.deriving import derive
 from dask_npn._stages.dataset import Dataset
 
-Groups = Sequence[np.ndarray]  # the samples of each
-
 ALL_PAIRS = 20_000  # up to here, every pair is evaluated and none is screened out
 MOST_PARTNERS = 256
 _PAIRS_PER_TASK = 2**15
@@ -46,11 +44,8 @@ class PairTasks:
         i, j = neighbours.nonzero()
         self.linked = pair_numbers(i, j, self.profile.n_variables)
         self._key = key_of(neighbours.indptr.astype(np.int64), neighbours.indices.astype(np.int64))
+        self._samples = np.arange(self.profile.n_samples)  # keys have always named them
         self._neighbours = dataset.job.executor.share(neighbours)
-
-    @property
-    def everyone(self) -> Groups:
-        return [np.arange(self.profile.n_samples)]
 
     def every_pair(self) -> np.ndarray:
         i, j = np.meshgrid(self.profile.targets, self.profile.predictors)
@@ -66,7 +61,7 @@ class PairTasks:
         j = rng.choice(self.dataset.in_variable_order(profile.predictors), ALL_PAIRS)
         return np.setdiff1d(pair_numbers(i, j, profile.n_variables), self.linked)
 
-    def screen(self, groups: Groups, threshold: float, most: int = MOST_PARTNERS) -> Screened:
+    def screen(self, threshold: float, most: int = MOST_PARTNERS) -> Screened:
         """The neighbours, and the pairs whose residuals have a correlation above `threshold`."""
         dataset = self.dataset
         profile = self.profile
@@ -76,12 +71,12 @@ class PairTasks:
         threshold *= profile.observed_share
         partners = profile.predictors if profile.is_restricted else None
         limit = () if most == MOST_PARTNERS else (most,)
-        records = dataset.records("tests", "screen", self._key, threshold, *groups, *limit)
+        records = dataset.records("tests", "screen", self._key, threshold, self._samples, *limit)
 
         with ExitStack() as cleanup:
 
             def shared() -> tuple[object, ...]:
-                table = derive(dataset, "Regressing", _residuals, self._neighbours, groups)
+                table = derive(dataset, "Regressing", _residuals, self._neighbours)
                 return cleanup.enter_context(table).screens(), partners, threshold, most, None
 
             batches = dataset.batches(profile.targets)
@@ -91,19 +86,19 @@ class PairTasks:
         numbers = np.union1d(pair_numbers(i, j, profile.n_variables), self.linked)
         return Screened(numbers, is_cut_short=bool(np.bincount(i).max(initial=0) >= most))
 
-    def evaluate(self, numbers: np.ndarray, groups: Groups) -> np.ndarray:
-        """The `ESTIMATES` of groups x pairs."""
+    def evaluate(self, numbers: np.ndarray) -> np.ndarray:
+        """The `ESTIMATES` of these pairs."""
         dataset = self.dataset
         starts = range(0, len(numbers), _PAIRS_PER_TASK)
         parts = dataset.job.map(
             "Testing",
-            dataset.records("tests", "pairs", self._key, *groups),
+            dataset.records("tests", "pairs", self._key, self._samples),
             _evaluate,
-            lambda: (dataset.scores(), self._neighbours, groups),
+            lambda: (dataset.scores(), self._neighbours),
             [numbers[start : start + _PAIRS_PER_TASK] for start in starts],
         )
-        none = np.empty((len(groups), 0), ESTIMATES)
-        return np.hstack([none, *(part["pairs"].astype(ESTIMATES) for part in parts)])
+        estimates = [part["pairs"].astype(ESTIMATES).ravel() for part in parts]
+        return np.concatenate([np.empty(0, ESTIMATES), *estimates])
 
 
 def screen_batch(
@@ -119,27 +114,18 @@ def screen_batch(
     return {"i": i, "j": j}
 
 
-def _evaluate(
-    scores: Scores, neighbours: sparse.csr_array, groups: Groups, numbers: np.ndarray
-) -> Record:
+def _evaluate(scores: Scores, neighbours: sparse.csr_array, numbers: np.ndarray) -> Record:
     estimates = []
     for part in in_parts(scores, neighbours, pair_ends(numbers, scores.n_variables)):
         i, j = part.ends
-        in_groups = (part.rows[:, samples] for samples in groups)
-        estimates.append([partial_correlations(rows, part.neighbours, i, j) for rows in in_groups])
-    return {"pairs": np.hstack(estimates)}
+        estimates.append(partial_correlations(part.rows, part.neighbours, i, j))
+    return {"pairs": np.concatenate(estimates)[None]}  # stores hold one row of them
 
 
-def _residuals(
-    scores: Scores, span: slice, neighbours: sparse.csr_array, groups: Groups
-) -> np.ndarray:
-    """Variables x samples, with the groups side by side."""
-    blocks = []
-    for part in in_parts(scores, neighbours, [np.arange(span.start, span.stop)]):
-        (variables,) = part.ends
-        in_groups = (part.rows[:, samples] for samples in groups)
-        blocks.append([residuals(rows, part.neighbours, variables) for rows in in_groups])
-    table = np.block(blocks)
+def _residuals(scores: Scores, span: slice, neighbours: sparse.csr_array) -> np.ndarray:
+    """Variables x samples."""
+    parts = in_parts(scores, neighbours, [np.arange(span.start, span.stop)])
+    table = np.vstack([residuals(part.rows, part.neighbours, part.ends[0]) for part in parts])
     table[scores.scale[span] == 0] = 0
     return table
 
