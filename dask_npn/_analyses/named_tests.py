@@ -71,8 +71,8 @@ def test_pairs(
     is_direct = check.one_of("given", given, GIVEN) == "others"
     null = check.one_of("null", null, NULLS)
     table = pairs.edges() if isinstance(pairs, Network) else pair_table(pairs)
-    unused = {"targets", "penalties"} & set(model.get_params(deep=False))
-    settings, intake, _ = replace(model, **dict.fromkeys(unused))._checked(X)
+    unused: dict[str, Any] = dict.fromkeys({"targets", "penalties"} & set(model.get_params(False)))
+    settings, intake, _ = replace(model, **unused)._checked(X)
     asked = locate_pairs(table, intake.X)
 
     with Job(settings) as job:
