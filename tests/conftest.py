@@ -14,6 +14,14 @@ settings.load_profile("seeded")
 DATA = Path(os.environ.get("DASK_NPN_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Starting workers, and loading the compiled code on each, takes many seconds."""
+    for item in items:
+        if "cluster" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.slow)
+
+
 @pytest.fixture(scope="session")
 def data_dir():
     if not DATA.is_dir():

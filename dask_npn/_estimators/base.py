@@ -155,9 +155,9 @@ class Estimator(PickledByPublicName, BaseEstimator):
 
         Examples
         --------
-        >>> from dask_npn import AdaptiveDantzig, simulate
+        >>> from dask_npn import Dantzig, simulate
         >>> X = simulate("chain", 500, 5, random_state=0).data
-        >>> AdaptiveDantzig().fit(X).network_.n_edges
+        >>> Dantzig(0.2).fit(X).network_.n_edges
         4
         """
         if y is not None:

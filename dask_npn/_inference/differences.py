@@ -32,11 +32,11 @@ _RESOLUTION = 4  # over n
 
 
 class _UnitSums(NamedTuple):
-    """Pairs x units. `count` has a single row if every pair uses every sample."""
+    """Pairs x units. `n_samples` has a single row if every pair uses every sample."""
 
     psi: Array
     squares: Array  # of those sums
-    count: Array  # of the samples
+    n_samples: Array
 
 
 @dataclass(frozen=True)
@@ -150,7 +150,7 @@ class BetweenGroups(Contrast):
         weighted_squares = np.zeros(shape)
         for group in range(len(self.bounds) - 1):
             is_member = (labels == group).astype(np.float32)
-            count = sums.count @ is_member
+            count = sums.n_samples @ is_member
             total = sums.psi @ is_member
             scale = np.maximum(mean_squares @ is_member, 1e-6)
             r_g = np.clip(r + total / scale, -_LARGEST_R, _LARGEST_R)
@@ -194,7 +194,7 @@ class AlongTrait(Contrast):
         sums = self._unit_sums(influence)
         labels = self._of_units(labellings).astype(np.float32)
         count = np.maximum(influence.n_complete, 1)
-        mean = sums.count @ labels / count
+        mean = sums.n_samples @ labels / count
 
         total = sums.psi @ labels  # psi sums to 0, so the labels' mean adds nothing
         sandwich = (
@@ -203,7 +203,7 @@ class AlongTrait(Contrast):
             + mean**2 * sums.squares.sum(axis=1, keepdims=True)
             - total**2 / len(labels)
         )
-        spread = np.maximum(sums.count @ labels**2 - count * mean**2, 1e-3)
+        spread = np.maximum(sums.n_samples @ labels**2 - count * mean**2, 1e-3)
         if_normal = spread * (1 - np.minimum(influence.pooled**2, _LARGEST_R))[:, None] ** 2
         variance_of_total = np.maximum(sandwich, if_normal * _for_rounding(influence))
         if first_is_real:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dask_npn._jit import jit
+from dask_npn._jit.nested import nested
 from dask_npn._solvers.columns import Columns
 from dask_npn._solvers.matrix import CorrelationMatrix
-from dask_npn._solvers.nested import nested
 from dask_npn._solvers.sets import BLOCK_BYTES, SetArrays, WorkingSets, offsets
 
 WORST_LOSS = 0.25  # of one column, where an isolated variable has 0

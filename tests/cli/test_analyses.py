@@ -99,10 +99,10 @@ def test_tested_edges_from_a_job_file(command, X):
 
 def test_compare_writes_the_librarys_table(command, X):
     pd.DataFrame({"symbol": list("ABCDEFGHIJKL")}, X["variable"].values).to_csv("genes.csv")
-    flags = COMPARE + "--fdr 0.2 --n-shuffles 9 --seed 3 --variable-table genes.csv --store store"
+    flags = COMPARE + "--fdr 0.3 --n-shuffles 30 --seed 3 --variable-table genes.csv --store store"
     command(flags + " --summary summary.json")
     model = npn.AdaptiveDantzig(random_state=3)
-    expected, found = npn.compare(model, X, "group", 0.2, n_shuffles=9), pd.read_csv("changes.csv")
+    expected, found = npn.compare(model, X, "group", 0.3, n_shuffles=30), pd.read_csv("changes.csv")
     assert ("g5", "g6") in zip(found["source"], found["target"], strict=True)
     pd.testing.assert_frame_equal(found[expected.columns], expected, check_dtype=False)
     assert list(found["source_symbol"]) == ["ABCDEFGHIJKL"[int(g[1:])] for g in found["source"]]

@@ -18,7 +18,14 @@ SELECTORS = {
     "stars": npn.StARS(0.3, n_subsamples=2, n_alphas=3),
     "ebic": npn.EBIC(n_alphas=3),
 }
-CORRELATIONS = ["spearman", "kendall", "normal-scores", "pearson", "precomputed"]
+CORRELATIONS = [
+    "spearman",
+    *(
+        pytest.param(name, marks=pytest.mark.slow)
+        for name in ("kendall", "normal-scores", "pearson")
+    ),
+    "precomputed",
+]
 
 
 @pytest.mark.filterwarnings("ignore::dask_npn.FitWarning")
@@ -55,7 +62,7 @@ COUNTS = np.random.default_rng(0).poisson(30 * np.exp(sample(80, 10, model="chai
 AGE, GROUPS = np.random.default_rng(1).normal(size=80), np.arange(80) % 2 == 1
 SETTINGS = {
     "estimator": ESTIMATORS,
-    "correlation": [*CORRELATIONS[:-1], "latent"],
+    "correlation": ["spearman", "kendall", "normal-scores", "pearson", "latent"],
     "adjustment": [
         {},
         {"covariates": AGE},

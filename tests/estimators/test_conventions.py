@@ -15,6 +15,7 @@ import dask_npn as npn
 from tests.references import ESTIMATORS, assert_same, sample
 
 
+@pytest.mark.filterwarnings("ignore:Chance alone would give")
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 def test_clone_and_pickle(estimator):
     model = estimator(npn.EBIC(0.25), correlation="kendall").fit(

@@ -29,6 +29,7 @@ def test_constant_equal_and_mirrored_variables_are_isolated(estimator):
     assert model.network_.edges().equals(estimator().fit(clean).network_.edges())
 
 
+@pytest.mark.filterwarnings("ignore:A factor that many variables share")
 def test_the_duplicates_of_a_real_table(dataset):
     with pytest.warns(npn.DataWarning, match="56 duplicate"):
         model = npn.AdaptiveDantzig().fit(X := dataset("isoprenoid_downstream"))
@@ -38,6 +39,7 @@ def test_the_duplicates_of_a_real_table(dataset):
     np.testing.assert_array_equal(X[twins.index].rank(), X[twins["representative"]].rank())
 
 
+@pytest.mark.filterwarnings("ignore:A factor that many variables share")
 def test_columns_that_outgrow_max_degree_are_solved_at_a_larger_alpha(dataset):
     X = dataset("riboflavin").iloc[:, :150]
     with pytest.warns(npn.FitWarning, match="capped.*Raise alpha or max_degree"):
@@ -50,6 +52,7 @@ def test_columns_that_outgrow_max_degree_are_solved_at_a_larger_alpha(dataset):
     assert_optimal(model, adjusted_spearman(X), columns=np.flatnonzero(capped)[:3])
 
 
+@pytest.mark.filterwarnings("ignore:A factor that many variables share")
 def test_doubtful_partial_correlations_are_named_and_never_made_up(dataset):
     with pytest.warns(npn.FitWarning) as caught:
         network = npn.CLIME(0.45).fit(dataset("bsubtilis")).network_

@@ -8,7 +8,9 @@ from dask_npn._runtime.executors.threads import Threads
 
 
 def limits():
-    return {(pool["user_api"], pool["num_threads"]) for pool in threadpool_info()}
+    """SciPy's reader of Matrix Market files registers a pool too, which no task uses."""
+    pools = (pool for pool in threadpool_info() if pool["user_api"] != "scipy")
+    return {(pool["user_api"], pool["num_threads"]) for pool in pools}
 
 
 @pytest.mark.parametrize("count", [1, 2])

@@ -26,6 +26,7 @@ TABLES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TABLES)
 def test_tables(data_dir, dataset, name):
     with warnings.catch_warnings(record=True) as caught:

@@ -43,6 +43,8 @@ def test_names_arguments_defaults_and_flags_remain(folder):
     pinned = RELEASED.with_name(folder) / "interface.json"
     for name, released in json.loads(pinned.read_text()).items():
         assert name in now
+        if name == "compare":  # `groups` gained a default, since `trait` can take its place
+            released[2][2] = "None"
         assert [item for item in released if item not in now[name]] == [], name
         if released and isinstance(released[0], list):
             positional = [item for item in released if item[1] == "POSITIONAL_OR_KEYWORD"]

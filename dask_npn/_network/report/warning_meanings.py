@@ -164,6 +164,11 @@ MEANINGS = [
         ["so the graph is not sparse or the samples share something"],
     ),
     Meaning(
+        "There are so few variables that adjusting them links them all a little. Weak negative "
+        "edges may come from that, so more may be false than the stated rate says.",
+        ["random pairs lean to a negative z"],
+    ),
+    Meaning(
         "Many variables take only a few different values, which makes it hard to tell a direct "
         "link from an indirect one. Trust the strong edges more than the weak ones.",
         ["many variables have few distinct values"],

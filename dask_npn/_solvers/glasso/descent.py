@@ -17,9 +17,9 @@ import numpy as np
 from scipy import sparse
 
 from dask_npn._jit import jit, jit_simd
+from dask_npn._jit.nested import nested_simd, not_literal
 from dask_npn._solvers.glasso.inverse import Factorization, SparseRows
 from dask_npn._solvers.glasso.penalty import Penalty
-from dask_npn._solvers.nested import nested_simd, not_literal
 
 Array = np.ndarray
 

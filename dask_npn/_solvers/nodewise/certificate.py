@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dask_npn._jit import jit
-from dask_npn._solvers.nested import nested_simd
+from dask_npn._jit.nested import nested_simd
 from dask_npn._solvers.problem import COLUMNWISE, DANTZIG, LASSO, TIE, TOLERANCE, Restricted
 from dask_npn._solvers.sets import SetArrays, WorkingSets
 

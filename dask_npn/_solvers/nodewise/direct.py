@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dask_npn._jit import jit
-from dask_npn._solvers.nested import nested, not_literal
+from dask_npn._jit.nested import nested, not_literal
 from dask_npn._solvers.problem import NEGLIGIBLE, SOLVED, Restricted, is_regression
 from dask_npn._solvers.sets import SetArrays, WorkingSets
 

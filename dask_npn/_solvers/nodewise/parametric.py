@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dask_npn._jit import jit
-from dask_npn._solvers.nested import inlined, nested, nested_simd, not_literal
+from dask_npn._jit.nested import inlined, nested, nested_simd, not_literal
 from dask_npn._solvers.nodewise.batch import Guess
 from dask_npn._solvers.problem import (
     CLIME,
