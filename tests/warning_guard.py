@@ -42,6 +42,4 @@ def unexplained_warnings():
 def every_warning_has_a_meaning():
     with unexplained_warnings() as unexplained:
         yield
-    assert not unexplained, (
-        f"Give these a plain sentence in {warning_meanings.__file__}: {unexplained}"
-    )
+    assert unexplained == [], f"Give these a plain sentence in {warning_meanings.__file__}"

@@ -118,9 +118,9 @@ def test_selectors_find_the_chain_in_whitened_scores(alpha):
 
 @pytest.mark.slow
 def test_forms_memory_a_cluster_and_a_store_change_nothing(client, tmp_path):
-    X, _ = under_factors(60, 200)
+    X, _ = under_factors(80, 250, count=3)
     X[np.random.default_rng(0).random(X.shape) < 0.02] = np.nan
-    settings = {"whiten": True, "subjects": np.arange(60) // 4, "time": np.arange(60) % 4}
+    settings = {"whiten": True, "subjects": np.arange(80) // 4, "time": np.arange(80) % 4}
     with dask.config.set(scheduler="threads"):
         expected = npn.discover(X, **settings)
         assert_same(npn.discover(X, form="stored", memory="3MB", **settings), expected, 1e-5)
@@ -128,7 +128,7 @@ def test_forms_memory_a_cluster_and_a_store_change_nothing(client, tmp_path):
         before = set(tmp_path.rglob("*"))
         assert_same(npn.discover(X, form="implicit", store=tmp_path, **settings), expected, 1e-5)
     assert set(tmp_path.rglob("*")) == before
-    for change in {"whiten": False}, {"time": None}, {"subjects": np.arange(60) // 3, "time": None}:
+    for change in {"whiten": False}, {"time": None}, {"subjects": np.arange(80) // 5, "time": None}:
         other = npn.discover(X, store=tmp_path, **settings | change)
         assert other.metadata["fingerprint"] != expected.metadata["fingerprint"]
 
