@@ -27,7 +27,9 @@ def in_each_stratum(basis: np.ndarray, strata: np.ndarray | None) -> np.ndarray:
     """The same directions, with a coefficient of their own in every group of samples."""
     if strata is None:
         return basis
-    return orthonormal(*(basis * (strata[:, None] == stratum) for stratum in np.unique(strata)))
+    parts = np.hstack([basis * (strata[:, None] == stratum) for stratum in np.unique(strata)])
+    # A direction that is 0 in a group but for rounding must not be scaled up into one of its own.
+    return orthonormal(parts[:, np.linalg.norm(parts, axis=0) > _REDUNDANT])
 
 
 def spline_knots(x: np.ndarray) -> np.ndarray:

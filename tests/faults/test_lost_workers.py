@@ -23,9 +23,9 @@ STAGES = {
     "solving": ("npn-solve-batch", 3, (), {}),
     "solving from scratch files": ("npn-solve-batch", 3, ("--form", "stored"), {"store": False}),
     "solving implicitly": ("npn-solve-batch", 3, ("--form", "implicit"), {"store": False}),
-    "adjusting": ("npn-product", 1, ("--hidden-factors", 1), {"store": False}),
+    "adjusting": ("npn-total", 1, ("--hidden-factors", 1), {"store": False}),
     "testing": ("npn-evaluate", 2, ("--fdr", 0.1), {"store": False}),
-    "small resamples": ("npn-whole", 2, BOOTSTRAP, {"small": False}),
+    "small resamples": ("npn-in-one-task", 2, BOOTSTRAP, {"small": False}),
     "ranking a large resample": ("npn-block", 5, BOOTSTRAP, {}),
     "solving a large resample": ("npn-solve-batch", 11, BOOTSTRAP, {"store": False}),
 }

@@ -166,7 +166,7 @@ def test_the_order_of_samples_and_variables_is_of_no_account(question):
 def test_a_cluster_agrees_and_a_store_resumes(question, client, tmp_path):
     data, _ = changed.changed_chain(0.4 * (THREE != "c"), 210, np.random.default_rng(0))
     model = npn.Dantzig(whiten=True)
-    options = {"fdr": 0.3, "n_shuffles": 4, **question}
+    options = {"fdr": 0.3, "n_shuffles": 9, **question}
     with dask.config.set(scheduler="threads"):
         expected = npn.compare(model, data, **options)
     assert (expected["q_value"] <= 0.3).any()
