@@ -40,6 +40,7 @@ def test_the_duplicates_of_a_real_table(dataset):
 
 
 @pytest.mark.filterwarnings("ignore:A factor that many variables share")
+@pytest.mark.filterwarnings("ignore:Chance alone would give")
 def test_columns_that_outgrow_max_degree_are_solved_at_a_larger_alpha(dataset):
     X = dataset("riboflavin").iloc[:, :150]
     with pytest.warns(npn.FitWarning, match="capped.*Raise alpha or max_degree"):
