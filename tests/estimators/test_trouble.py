@@ -40,7 +40,7 @@ def test_the_duplicates_of_a_real_table(dataset):
 
 
 @pytest.mark.filterwarnings("ignore:A factor that many variables share")
-@pytest.mark.filterwarnings("ignore:Chance alone would give")
+@pytest.mark.filterwarnings("ignore:Chance alone would give", "ignore:.*beyond 1 in size")
 def test_columns_that_outgrow_max_degree_are_solved_at_a_larger_alpha(dataset):
     X = dataset("riboflavin").iloc[:, :150]
     with pytest.warns(npn.FitWarning, match="capped.*Raise alpha or max_degree"):

@@ -196,7 +196,6 @@ def test_the_lasso_meets_its_optimality_conditions_on_an_indefinite_matrix(datas
 
 
 @pytest.mark.parametrize("batch_size", [None, 3])
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")  # at a gap of 1e-8
 def test_the_graphical_lasso_equals_scikit_learn_across_components(batch_size):
     model = npn.GraphicalLasso(0.22, batch_size=batch_size).fit(X := sample(200, 40, model="3"))
     expected = graphical_lasso(adjusted_spearman(X), 0.22, tol=1e-10, enet_tol=1e-10)[1]

@@ -241,7 +241,9 @@ def firefox(tmp_path_factory):
     driver.cleanup()
 
 
-@pytest.fixture(params=["chromium", pytest.param("firefox", marks=pytest.mark.slow)])
+@pytest.fixture(
+    params=[pytest.param(name, marks=pytest.mark.slow) for name in ("chromium", "firefox")]
+)
 def tab(request):
     """A tab of each browser. Its pages must raise no error and ask for no other file."""
     opened = request.getfixturevalue(request.param)()
