@@ -145,8 +145,8 @@ def test_stray_files_do_no_harm(small, tmp_path, assert_same):
 
 def test_a_newer_format_asks_for_an_upgrade(tmp_path):
     root = shutil.copytree(FORMAT_1, tmp_path / "net") / "zarr.json"
-    root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 3'))
-    with pytest.raises(StoreError, match=r"format 3.*Upgrade"):
+    root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 4'))
+    with pytest.raises(StoreError, match=r"format 4.*Upgrade"):
         load(root.parent)
 
 

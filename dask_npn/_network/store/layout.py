@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dask_npn._network.description import claim
 from dask_npn._network.graph.checks import as_names
 from dask_npn._network.graph.edges import list_edges, symmetric_matrix
 from dask_npn._network.graph.pairs import ends_of, keys_of, with_names
@@ -23,7 +24,7 @@ from dask_npn._network.store.columns import (
 )
 from dask_npn._version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _DIMENSIONS = {"edge", "pair", "tuning"}
 # Format 1 knows these arrays by their names alone.
 _RESERVED = _DIMENSIONS | {"frequency", "pair_source", "pair_target", "pair_frequency"}
@@ -84,6 +85,9 @@ def encode(network: Result) -> tuple[dict[str, Vector], dict[str, Any]]:
     }
     if format_2_keys != _implied_by_format_1(vectors):
         stamp |= {"format_version": 2, **format_2_keys}
+    # A reader of format 2 takes every q-value for that of a direct link.
+    if claim(network.metadata) == "linked":
+        stamp |= {"format_version": 3, **format_2_keys}
     return vectors, stamp
 
 
@@ -104,7 +108,7 @@ def _implied_by_format_1(arrays: Collection[str]) -> dict[str, list[Any]]:
 
 
 def decode(arrays: dict[str, np.ndarray], stamp: dict[str, Any]) -> dict[str, Any]:
-    """The arguments of `Network`, from the arrays of a store in either format."""
+    """The arguments of `Network`, from the arrays of a store in any format."""
     stamp = _implied_by_format_1(arrays) | stamp
     arrays = arrays | {name: unescape(arrays[name]) for name in stamp["escaped"]}
     variables = as_names(arrays["variable"])

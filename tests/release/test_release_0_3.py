@@ -1,0 +1,70 @@
+"""The stores that release 0.3.0 was the first to write keep opening."""
+
+import json
+import tarfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import dask_npn as npn
+from tests.release.jobs_0_3 import NETWORKS, RELEASED, TABLE, TABLES, two_tables, whitened
+
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
+)
+EDGES = json.loads((RELEASED / "edges.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def unpacked(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("released")
+    with tarfile.open(RELEASED / "stores.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+def format_of(store):
+    return json.loads((store / "zarr.json").read_text())["attributes"]["dask_npn"]["format_version"]
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_linked_networks_open_and_stay_in_a_format_that_earlier_releases_refuse(
+    name, unpacked, tmp_path
+):
+    network = npn.load(unpacked / name)
+    assert network.n_edges >= 3
+    np.testing.assert_equal(network.edges().to_dict("list"), EDGES[name])
+    assert network.metadata["significance"]["claim"] == "linked"
+    network.save(tmp_path / name)
+    assert format_of(unpacked / name) == format_of(tmp_path / name) == 3
+
+
+def test_a_network_of_direct_links_keeps_the_format_that_earlier_releases_open(tmp_path):
+    npn.significance(whitened(), TABLE, stratify=True).save(tmp_path / "direct.zarr")
+    assert format_of(tmp_path / "direct.zarr") == 2
+
+
+def test_a_data_store_keeps_its_tables_and_warnings(unpacked):
+    stored = npn.read(unpacked / "data.zarr")
+    assert stored.equals(two_tables())
+    assert len(stored.attrs["warnings"]) == 1
+    assert npn.select_variables(stored, names=["protein"]).sizes["variable"] == 8
+
+
+def test_a_whitened_correlation_store_opens(unpacked):
+    today = npn.correlation(two_tables(), whiten=True)
+    np.testing.assert_allclose(npn.read(unpacked / "correlation.zarr"), today, atol=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", NETWORKS | TABLES)
+def test_its_checkpoints_give_the_result_of_a_fresh_job(name, unpacked):
+    """A piece that was corrected since has another key, and any other must still be understood."""
+    job = (NETWORKS | TABLES)[name]
+    resumed = job(store=unpacked / "store")
+    fresh = job()
+    if name in NETWORKS:
+        resumed, fresh = resumed.edges(), fresh.edges()
+    assert len(fresh)
+    pd.testing.assert_frame_equal(resumed, fresh, rtol=1e-3, atol=1e-6)
