@@ -11,6 +11,7 @@ from dask_npn import _arguments as check
 from dask_npn._analyses.comparing import pair_tables, set_table, trust
 from dask_npn._analyses.comparing.question import question_of
 from dask_npn._analyses.comparing.shuffle_test import ShuffleTest
+from dask_npn._analyses.earlier_networks import as_pairs, as_sets, opened
 from dask_npn._correlation.measures import Spearman
 from dask_npn._errors import FitWarning, InputError
 from dask_npn._estimators.base import Estimator, check_model
@@ -18,9 +19,8 @@ from dask_npn._estimators.diagnostics.data_warnings import about_variables, chec
 from dask_npn._estimators.diagnostics.shared_structure import about_shared_structure
 from dask_npn._estimators.parameters import as_seed
 from dask_npn._intake import Intake
-from dask_npn._intake.named_pairs import NamedPairs, locate_pairs, pair_table
+from dask_npn._intake.named_pairs import NamedPairs, locate_pairs
 from dask_npn._messages import Option, compose, warn
-from dask_npn._network.network import Network
 from dask_npn._runtime.job import Job
 from dask_npn._stages.overlaps import thin_pairs
 
@@ -71,9 +71,10 @@ def compare(
     pairs : table, path, list of pairs or Network, optional
         Test only these, as `test_pairs` takes them. They must not have been chosen for how they
         differ in these samples.
-    sets : dict, Series or path, optional
+    sets : dict, Series, path or Network, optional
         Test the pairs within each set together: the members of each set, the set of each variable
         as `Network.modules` gives it, or a GMT file. Members that the data lack are passed over.
+        A Network, or the path of a saved one, stands for its modules.
 
     Returns
     -------
@@ -108,8 +109,8 @@ def compare(
     n_shuffles = _n_shuffles(n_shuffles, fdr, searches=pairs is None and sets is None)
     settings, intake, _ = model._checked(X)
     question = question_of(intake, groups, trait)
-    asked = None if pairs is None else _located(pairs, intake)
-    members = None if sets is None else set_table.locate_sets(sets, intake.X)
+    asked = None if pairs is None else locate_pairs(as_pairs(opened(pairs)), intake.X)
+    members = None if sets is None else set_table.locate_sets(as_sets(opened(sets)), intake.X)
     seed = as_seed(model.random_state, repeatable=True)
     design = intake.recipe.design
     intake = question.applied_to(_for_tests(intake, asked))
@@ -186,11 +187,6 @@ def _n_shuffles(given: Any, fdr: float, searches: bool) -> int:
     if searches:
         return int(np.clip(enough, _FEWEST_SHUFFLES, _MOST_SCREENED_SHUFFLES))
     return int(np.clip(enough, _UNSCREENED_SHUFFLES, 10 * _UNSCREENED_SHUFFLES))
-
-
-def _located(pairs: Any, intake: Intake) -> NamedPairs:
-    table = pairs.edges() if isinstance(pairs, Network) else pair_table(pairs)
-    return locate_pairs(table, intake.X)
 
 
 def _for_tests(intake: Intake, asked: NamedPairs | None) -> Intake:

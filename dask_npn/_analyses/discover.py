@@ -47,8 +47,8 @@ def discover(X: Any, fdr: float = 0.05, **parameters: Any) -> Network:
     Returns
     -------
     Network
-        Its edges have the fit's `partial_correlation`, by which they are ranked, the whitened
-        `correlation`, the `p_value` and `q_value` of being linked, and `q_direct`.
+        Its edges have the fit's `partial_correlation`, the whitened `correlation`, the `p_value`
+        and `q_value` of being linked, by which they are ordered, and `q_direct`.
         ``metadata["significance"]`` says whether the rate is `assured`, and if not the `caveats`.
 
     Examples

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dask_npn import _arguments as check
+from dask_npn._analyses.earlier_networks import as_pairs, opened
 from dask_npn._analyses.significance import significance
 from dask_npn._analyses.testing.assurance import Assurance
 from dask_npn._analyses.testing.caveat import about_reasons
@@ -20,7 +21,7 @@ from dask_npn._estimators.diagnostics.shared_structure import about_shared_struc
 from dask_npn._inference.discoveries import TestedPairs
 from dask_npn._inference.pairs import number_each
 from dask_npn._intake import Intake
-from dask_npn._intake.named_pairs import NamedPairs, locate_pairs, pair_table
+from dask_npn._intake.named_pairs import NamedPairs, locate_pairs
 from dask_npn._messages import warn
 from dask_npn._network.network import Network
 from dask_npn._runtime.job import Job
@@ -47,7 +48,7 @@ def test_pairs(
         no part. It is not changed.
     pairs : table, path, list of pairs or Network
         A table has the columns `source` and `target`. They hold names of variables, or symbols
-        that one variable each has. A Network stands for its edges.
+        that one variable each has. A Network, or the path of a saved one, stands for its edges.
 
     Returns
     -------
@@ -56,8 +57,8 @@ def test_pairs(
         (given nothing, `correlation`), its 95% interval `ci_low` and `ci_high`, `p_value`, and a
         `q_value` that counts only these pairs. For a Network, `same_sign` says whether the estimate
         has the sign of its edge. Where a pair cannot be tested its figures are missing, and
-        `reason` says why. ``attrs`` has the null, its `scale`, whether the rate is `assured`, the
-        `caveats` and the `warnings`.
+        `reason` says why. ``attrs`` has `n_pairs`, of which `n_untested` could not be tested; the
+        null and its `scale`; the `adjustment`; and `assured`, `caveats` and `warnings`.
 
     Examples
     --------
@@ -70,7 +71,8 @@ def test_pairs(
     check_model(model, "test")
     is_direct = check.one_of("given", given, GIVEN) == "others"
     null = check.one_of("null", null, NULLS)
-    table = pairs.edges() if isinstance(pairs, Network) else pair_table(pairs)
+    pairs = opened(pairs)
+    table = as_pairs(pairs)
     unused: dict[str, Any] = dict.fromkeys({"targets", "penalties"} & set(model.get_params(False)))
     settings, intake, _ = replace(model, **unused)._checked(X)
     asked = locate_pairs(table, intake.X)
@@ -81,7 +83,7 @@ def test_pairs(
         reason = _reasons(asked, profile, intake.names)
         rows = np.flatnonzero(reason == "")
         result = _blank_table(asked, "partial_correlation" if is_direct else "correlation")
-        record: dict[str, Any] = {"given": given, "n_pairs": 0}
+        verdict: dict[str, Any] = {"assured": False, "caveats": ["no pair could be tested"]}
         about_fit = []
 
         if len(rows):
@@ -100,10 +102,8 @@ def test_pairs(
             assurance = Assurance.of(test, passing, _USUAL_RATE, intake, is_direct)
             about_fit = assurance.warnings
             about_data += about_shared_structure(dataset, of_factors=not test.conditions_on_all)
-            record |= {
-                "n_pairs": int(np.isfinite(tested.z).sum()),
-                **assurance.record(),
-            }
+            verdict = assurance.record()
+        adjustment = intake.adjustment_record(dataset)
 
     if isinstance(pairs, Network):
         result["same_sign"] = _same_sign(table, result.iloc[:, 2])
@@ -114,7 +114,15 @@ def test_pairs(
     for message in about_fit:
         warn(message, FitWarning)
     messages = [*intake.reading_warnings, *intake.warnings, *about_data, *about_fit]
-    result.attrs = record | {"warnings": list(dict.fromkeys(map(str, messages)))}
+    result.attrs = {
+        "given": given,
+        "n_pairs": len(result),
+        "n_untested": int(np.count_nonzero(reason != "")),
+        "n_samples": profile.n_samples,
+        **verdict,
+        "adjustment": adjustment,
+        "warnings": list(dict.fromkeys(map(str, messages))),
+    }
     return result
 
 

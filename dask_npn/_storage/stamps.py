@@ -7,6 +7,10 @@ from typing import Any
 
 import fsspec
 
+from dask_npn._errors import StoreError
+from dask_npn._storage.locations import Location, filesystem, storage_errors
+from dask_npn._storage.retry import persistently
+
 Stamp = dict[str, Any]
 
 
@@ -35,3 +39,18 @@ def read_stamp(fs: fsspec.AbstractFileSystem, path: str) -> Stamp | None:
             if stamp:
                 return stamp
     return None
+
+
+def stamp_at(place: Location) -> Stamp | None:
+    """The mark of one of our stores. Whoever opens the place next reports why it cannot be read."""
+    fs, path = filesystem(place)
+    try:
+        with storage_errors("read", place):
+            return persistently(lambda: read_stamp(fs, path.rstrip("/")))
+    except StoreError:
+        return None
+
+
+def kind_at(place: Location) -> str | None:
+    stamp = stamp_at(place)
+    return stamp["kind"] if stamp else None

@@ -259,7 +259,7 @@ def test_named_pairs_from_a_table(command, X):
     assert found["target_symbol"].fillna("").tolist() == ["C", "J", ""]
     assert "absent" in found["reason"][2]
     summary = json.loads(Path("end.json").read_text())
-    assert (summary["tests"]["n_asked"], summary["tests"]["n_pairs"]) == (3, 2)
+    assert (summary["tests"]["n_pairs"], summary["tests"]["n_untested"]) == (3, 1)
     assert "could not be tested" in summary["warnings"][-1]
     assert "--overwrite" in command(line, 2).err
     assert "--pairs is required" in command("test-pairs data.csv -o other.csv", 2).err

@@ -114,6 +114,20 @@ def test_sets_find_what_single_pairs_cannot():
     assert len(npn.compare(MODEL, data, groups)) <= 1
 
 
+@pytest.mark.parametrize("question", ["pairs", "sets"])
+def test_a_network_or_its_path_stands_for_its_edges_or_its_modules(question, tmp_path):
+    network = MODEL.fit(X).network_
+    network.save(tmp_path / "network.zarr")
+    spelled_out = network.edges() if question == "pairs" else network.modules()
+    expected, *others = (
+        npn.compare(MODEL, X, THREE, n_shuffles=40, **{question: given})
+        for given in (spelled_out, network, tmp_path / "network.zarr")
+    )
+    assert expected["q_value"].min() < 0.05
+    for table in others:
+        pd.testing.assert_frame_equal(table, expected)
+
+
 def test_every_set_comes_back(tmp_path):
     sets = {"foreign": ["y", "x0"], **SETS}
     lines = ["\t".join([name, "", *members]) for name, members in sets.items()]

@@ -34,7 +34,27 @@ def test_it_is_the_t_test_and_its_q_values_count_only_the_distinct_pairs_asked(g
     assert list(zip(table["source"], table["target"], strict=True)) == PAIRS
     assert table.columns[2] == ("partial_correlation" if given == "others" else "correlation")
     np.testing.assert_allclose(table.iloc[:, 2:7].T, expected, rtol=2e-2)
-    assert (table.attrs["n_pairs"], table.attrs["assured"]) == (3, True)
+    assert (table.attrs["n_pairs"], table.attrs["assured"]) == (4, True)
+
+
+def test_a_saved_network_stands_for_its_edges(tmp_path):
+    network = npn.discover(X[:150])
+    network.save(tmp_path / "first.zarr")
+    table = npn.test_pairs(MODEL, X[150:], tmp_path / "first.zarr")
+    pd.testing.assert_frame_equal(table, npn.test_pairs(MODEL, X[150:], network))
+    assert table["same_sign"].sum() >= 10
+
+
+@pytest.mark.parametrize("pairs", [[("x0", "x1"), ("x0", "nobody")], [("x0", "nobody")]])
+def test_its_record_is_named_and_counted_as_that_of_compare(pairs):
+    model = npn.AdaptiveDantzig(covariates=np.arange(300) % 3 == 0)
+    tested = npn.test_pairs(model, X, pairs).attrs
+    compared = npn.compare(model, X, ["a", "b"] * 150, pairs=pairs, n_shuffles=20).attrs
+    for record in tested, compared:
+        assert (record["n_pairs"], record["n_untested"]) == (len(pairs), 1)
+        assert record["n_samples"] == 300
+        assert record["assured"] == (not record["caveats"])
+        assert len(record["adjustment"]["covariates"]) == 1
 
 
 def test_wide_data_solve_only_the_columns_of_the_pairs(monkeypatch):

@@ -5,9 +5,9 @@ import logging
 from typing import Any
 
 import dask_npn as npn
+from dask_npn._analyses.earlier_networks import opened
 from dask_npn._cli.compute.place import computing
 from dask_npn._cli.inputs.labels import labels_of, with_labels
-from dask_npn._cli.inputs.stores import kind_at, open_network
 from dask_npn._cli.inputs.testing import model_and_data, pairs_at
 from dask_npn._cli.options.flag import Options, picked
 from dask_npn._cli.outputs.files import check_table_output, save_table, write_file
@@ -49,9 +49,9 @@ def run(options: Options) -> dict[str, Any]:
 
 
 def _arguments(options: Options) -> dict[str, Any]:
-    arguments = picked(options, "groups", "trait", "sets", "fdr", "n_shuffles")
+    arguments = picked(options, "groups", "trait", "fdr", "n_shuffles")
     if "pairs" in options:
         arguments["pairs"] = pairs_at(options["pairs"])
-    if "sets" in options and kind_at(options["sets"]) == "network":
-        arguments["sets"] = open_network(options["sets"]).modules()
+    if "sets" in options:
+        arguments["sets"] = opened(options["sets"])
     return arguments

@@ -6,14 +6,13 @@ import xarray as xr
 
 import dask_npn as npn
 from dask_npn._cli.inputs.data import open_input
-from dask_npn._cli.inputs.stores import stamp_at
 from dask_npn._cli.options.flag import Options, picked
 from dask_npn._cli.outputs.facts import about_network, show
 from dask_npn._io.annotations.coordinates import annotation_names
 from dask_npn._messages import listing
 from dask_npn._storage.folder import Folder
 from dask_npn._storage.locations import filesystem, storage_errors
-from dask_npn._storage.stamps import Stamp
+from dask_npn._storage.stamps import Stamp, stamp_at
 
 # The folders of a checkpoint store, and what each of their records is.
 _CHECKPOINTS = {

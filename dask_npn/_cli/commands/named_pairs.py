@@ -28,4 +28,4 @@ def run(options: Options) -> dict[str, Any]:
         table = npn.test_pairs(model, data, pairs, **picked(options, "given", "null"))
     logger.info("Tested %d of %d pairs", table["p_value"].count(), len(table))
     save_table(with_labels(table, options, data), options["output"], options)
-    return {"tests": {"n_asked": len(table), **CURRENT_RECORD.get().spelled_in(table.attrs)}}
+    return {"tests": CURRENT_RECORD.get().spelled_in(table.attrs)}

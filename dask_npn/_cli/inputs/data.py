@@ -8,13 +8,13 @@ import xarray as xr
 import dask_npn as npn
 from dask_npn._cli.compute.place import uses_cluster
 from dask_npn._cli.inputs.names import lines_of, names_in
-from dask_npn._cli.inputs.stores import kind_at
 from dask_npn._cli.options.flag import Options, input_paths, picked, spelled
 from dask_npn._cli.options.flags.data import READING, VARIABLES
 from dask_npn._errors import InputError
 from dask_npn._io.annotations.conditions import sample_column
 from dask_npn._io.read import read_with_scratch
 from dask_npn._runtime.executors.resources import as_bytes
+from dask_npn._storage.stamps import kind_at
 
 _BY_NAME = ("select", "select_file", "absent")
 

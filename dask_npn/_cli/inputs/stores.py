@@ -3,24 +3,8 @@
 import dask_npn as npn
 from dask_npn._cli.options.flag import Options
 from dask_npn._errors import InputError, StoreError
-from dask_npn._storage.locations import filesystem, storage_errors
-from dask_npn._storage.retry import persistently
-from dask_npn._storage.stamps import Stamp, read_stamp
-
-
-def stamp_at(place: str) -> Stamp | None:
-    """The mark of one of our stores. Whoever opens the place next reports why it cannot be read."""
-    fs, path = filesystem(place)
-    try:
-        with storage_errors("read", place):
-            return persistently(lambda: read_stamp(fs, path.rstrip("/")))
-    except StoreError:
-        return None
-
-
-def kind_at(place: str) -> str | None:
-    stamp = stamp_at(place)
-    return stamp["kind"] if stamp else None
+from dask_npn._storage.locations import filesystem
+from dask_npn._storage.stamps import Stamp, kind_at, stamp_at
 
 
 def correlation_stamp(options: Options) -> Stamp | None:
@@ -42,7 +26,7 @@ def open_network(place: str) -> "npn.Network":
     except StoreError as error:
         if _is_no_network(place):
             raise InputError(
-                f"There is no network at {place}. Give the output of `dask-npn fit`."
+                f"There is no network at {place}. Give the output of `dask-npn discover` or `fit`."
             ) from error
         raise
 
