@@ -22,7 +22,7 @@ from dask_npn._network.graph.centrality import centrality_table
 from dask_npn._network.graph.definite import raise_diagonal
 from dask_npn._network.graph.labels import find, find_one
 from dask_npn._network.graph.result import Result, annotated_pairs
-from dask_npn._network.plots import charts, drawing
+from dask_npn._network.plots import charts, drawing, module_panels
 from dask_npn._network.report.page import write_report
 from dask_npn._network.store import network_store
 from dask_npn._public import PickledByPublicName
@@ -31,6 +31,7 @@ from dask_npn._storage.locations import Location, StorageOptions
 if TYPE_CHECKING:
     import networkx
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 Groups: TypeAlias = str | Mapping[str, Any] | pd.Series | Iterable[Any] | None
 
@@ -757,6 +758,52 @@ class Network(PickledByPublicName, Result):
         check.count("max_variables", max_variables, 2, drawing.MAX_VARIABLES)
         centre = find_one(self, variable)
         return drawing.plot_neighborhood(self, centre, radius, groups, max_variables, ax)
+
+    @inherit_docs(module_scores)
+    def plot_modules(
+        self,
+        *,
+        modules: Any = None,
+        min_size: int = 1,
+        enrichment: pd.DataFrame | None = None,
+        max_modules: int = 12,
+        figure: "Figure | None" = None,
+    ) -> "Figure":
+        """Draw modules side by side, each in a panel of its own.
+
+        Every variable of a module of up to 20 is named. Of a module of more than 150, those
+        nearest to its hub are drawn, and its title says so.
+
+        Parameters
+        ----------
+        enrichment : pandas.DataFrame, optional
+            What `enrichment` gave for the same modules, or some of its rows. A module is then
+            named by its most significant set, if that has a q-value of at most 0.05, and the
+            set's members are coloured.
+        max_modules : int, default 12
+            How many to draw, at most 36. The named ones come first, the most significant at the
+            top, and then the largest.
+        figure : matplotlib.figure.Figure, optional
+            An empty figure to draw in; by default a new one.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> network = Network([[1, -0.5, 0], [-0.5, 1, 0], [0, 0, 1]], ["a", "b", "c"])
+        >>> figure = network.plot_modules(figure=Figure())
+        >>> figure.axes[0].get_title().splitlines()
+        ['Module 0', '2 variables']
+        """
+        from dask_npn._network.modules.members import modules_of
+
+        check.count("max_modules", max_modules, 1, module_panels.MAX_PANELS)
+        found = modules_of(self, modules, min_size)
+        members = dict(zip(found.names.tolist(), found.members, strict=True))
+        return module_panels.plot_modules(self, members, enrichment, max_modules, figure)
 
     @inherit_docs(plot)
     def plot_sparsity(

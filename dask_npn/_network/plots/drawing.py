@@ -199,13 +199,13 @@ def _node_colors(groups: pd.Series | None) -> tuple[str | list[str], list[Legend
     in_order = sorted(largest, key=_numbers_by_value)
     palette: dict[str | None, str] = dict(zip(in_order, style.GROUP_COLORS, strict=False))
 
-    legend = [_node_entry(short(name), palette[name]) for name in in_order]
+    legend = [node_entry(short(name), palette[name]) for name in in_order]
     if len(sizes) > len(largest):
         others = counted(len(sizes) - len(largest), "other group")
-        legend.append(_node_entry(others, _OTHER_GROUPS))
+        legend.append(node_entry(others, _OTHER_GROUPS))
     if None in names:
         palette[None] = _NO_GROUP
-        legend.append(_node_entry("no group", _NO_GROUP))
+        legend.append(node_entry("no group", _NO_GROUP))
     return [palette.get(name, _OTHER_GROUPS) for name in names], legend
 
 
@@ -214,7 +214,7 @@ def _numbers_by_value(name: str) -> tuple[int, str]:
     return len(name) if name.isdigit() else 0, name
 
 
-def _node_entry(text: str, color: str) -> LegendEntry:
+def node_entry(text: str, color: str) -> LegendEntry:
     return line_entry(
         text,
         color=color,
