@@ -13,7 +13,7 @@ from dask_npn._analyses.testing.pair_test import PairTest
 from dask_npn._analyses.testing.plain_fit import edge_numbers, plain_fit
 from dask_npn._analyses.testing.twin_variables import about_twin_variables
 from dask_npn._errors import InputError
-from dask_npn._estimators.base import check_model
+from dask_npn._estimators.base import Estimator, check_model
 from dask_npn._estimators.diagnostics.fit_warnings import about_columns, about_no_discovery
 from dask_npn._estimators.diagnostics.shared_structure import about_shared_structure
 from dask_npn._estimators.network_builder import Findings
@@ -58,6 +58,11 @@ def discover(X: Any, fdr: float = 0.05, **parameters: Any) -> Network:
     >>> network.n_edges, network.metadata["significance"]["assured"]
     (29, True)
     """
+    if isinstance(X, Estimator):  # as the other analyses are called
+        raise InputError(
+            "discover takes the data first, and no estimator. Give the estimator's parameters to "
+            "discover itself, as in discover(X, covariates='batch')."
+        )
     fdr = check.between("fdr", fdr, 0, 1)
     model = _model(parameters)
     check_model(model, "test")

@@ -100,6 +100,11 @@ def test_bad_arguments(arguments, message):
         npn.discover(X, **arguments)
 
 
+def test_an_estimator_in_front_of_the_data_is_named_as_the_mistake():
+    with pytest.raises(npn.InputError, match="takes the data first"):
+        npn.discover(npn.AdaptiveDantzig(), X)
+
+
 @pytest.mark.parametrize("n_factors", [0, 1], ids=["few are linked", "most are linked"])
 def test_given_nothing_lists_every_linked_pair(n_factors):
     data = known.with_factors(Z, n_factors, np.random.default_rng(0))
