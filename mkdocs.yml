@@ -1,5 +1,5 @@
 site_name: dask_npn
-site_description: Exact rank-based graphical models for very many variables
+site_description: Each variable's closest partners in an omics table, at a false discovery rate
 
 theme:
   name: material
@@ -9,24 +9,27 @@ theme:
 nav:
   - index.md
   - tutorial.md
+  - calls.md
   - discover.md
   - trust.md
-  - Guide:
+  - Your data:
       - inputs.md
       - tables.md
       - adjusting.md
+  - Further questions:
       - testing.md
       - comparing.md
+      - modules.md
+      - new-samples.md
+  - Results:
+      - results.md
+      - report.md
+  - The paper's estimators:
       - choosing.md
       - priors.md
       - diagnostics.md
-      - results.md
-      - modules.md
-      - report.md
-      - new-samples.md
       - simulation.md
-      - migrating.md
-      - upgrading.md
+      - paper.md
   - Studies:
       - studies/bulk.md
       - studies/single-cells.md
@@ -44,7 +47,8 @@ nav:
   - Reference:
       - api.md
       - performance.md
-      - paper.md
+      - migrating.md
+      - upgrading.md
       - formats.md
       - architecture.md
 

@@ -1,12 +1,14 @@
 """Run the Python and shell blocks of a Markdown page in order, in the current folder."""
 
 import re
+import runpy
 import subprocess
 import sys
 import textwrap
 from pathlib import Path
 
 FENCE = re.compile(r"^( *)```(python|sh)\n(.*?)^\1```$", re.MULTILINE | re.DOTALL)
+INPUTS = Path(__file__).with_name("inputs")  # NAME.py writes the files that NAME.md only reads
 
 
 def blocks(page):
@@ -16,6 +18,9 @@ def blocks(page):
 
 
 if __name__ == "__main__":
+    inputs = INPUTS / f"{Path(sys.argv[1]).stem}.py"
+    if inputs.exists():
+        runpy.run_path(str(inputs))
     names = {"__name__": "__main__"}
     for number, (kind, code) in enumerate(blocks(sys.argv[1]), 1):
         if kind == "sh":
