@@ -135,7 +135,7 @@ def compare(
         about_data += about_shared_structure(dataset, of_factors=False)
         adjustment = intake.adjustment_record(dataset)
 
-    about_data += answer.data_warnings
+    about_data += answer.data_warnings + trust.about_sparser_groups(test, answer, intake.names)
     about_fit = [caveat.warning for caveat in caveats]
     about_fit += answer.fit_warnings + trust.about_shuffles(test, answer, fdr)
     for message in about_data:

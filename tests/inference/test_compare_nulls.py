@@ -176,3 +176,16 @@ def test_subjects_exchange_the_means_of_a_trait_and_keep_its_deviations():
     assert not np.allclose(shuffled.mean(axis=1), trait.mean(axis=1))
     np.testing.assert_allclose(np.sort(shuffled.mean(axis=1)), np.sort(trait.mean(axis=1)))
     np.testing.assert_allclose(shuffled.std(axis=1), trait.std(axis=1))
+
+
+def test_a_difference_that_zeros_alone_can_make_is_named():
+    X = npn.simulate("chain", 3000, 12, random_state=0).data.to_pandas()
+    groups = np.repeat(["a", "b"], 1500)
+    X.loc[groups == "b", "x10"] *= -1
+    pairs = [("x2", "x3"), ("x9", "x10")]
+    model = npn.AdaptiveDantzig()
+    assert npn.compare(model, X, groups, pairs=pairs, n_shuffles=99).attrs["warnings"] == []
+
+    X.loc[groups == "b", ["x2", "x3"]] = X[["x2", "x3"]].clip(lower=1.2)
+    with pytest.warns(npn.DataWarning, match="1 of the 2 pairs that differ .* 'x2'.*'x3'"):
+        npn.compare(model, X, groups, pairs=pairs, n_shuffles=99)

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy import special
 
@@ -12,12 +13,13 @@ from dask_npn._analyses.comparing.shuffle_test import Evaluated, ShuffleTest
 from dask_npn._analyses.testing.caveat import Caveat
 from dask_npn._analyses.testing.dependent_samples import about_dependent_samples
 from dask_npn._inference.discoveries import TestedPairs
-from dask_npn._inference.pairs import ESTIMATES
-from dask_npn._messages import Option, compose
+from dask_npn._inference.pairs import ESTIMATES, pair_ends
+from dask_npn._messages import Option, compose, listing
 from dask_npn._samples.design import SampleDesign
 from dask_npn._stages.dataset import Dataset
 
 _WIDEST_ASSURED = 1.1  # of chi squared, which is 1.05 of z
+_FAR_SPARSER = 0.5  # of the share of values that vary in the least sparse group
 
 
 def caveats_of(
@@ -34,6 +36,29 @@ def caveats_of(
     if test.widths[0] > max(_WIDEST_ASSURED, test.widths[1:].max()):
         caveats.append(_about_width(test))
     return caveats
+
+
+def about_sparser_groups(test: ShuffleTest, answer: Answer, names: pd.Index) -> list[str]:
+    """Ties weaken a variable's links, so more of them in one group make a difference by itself."""
+    if answer.passing is None:
+        return []
+    ends = np.array(pair_ends(answer.passing.numbers, len(names)))  # (2, pairs)
+    shares = test.survey.share_varying[ends]
+    lowest = shares.min(axis=-1, where=test.survey.varies[ends], initial=1.0)
+    is_sparser = lowest < _FAR_SPARSER * shares.max(axis=-1)
+    if not is_sparser.any():
+        return []
+    message = compose(
+        "{count:,} of the {total:,} pairs that differ have a variable with far more zeros, or "
+        "other ties, in one group: {variables}. That alone weakens its links there. To leave such "
+        "variables out, use {common} with {within}.",
+        count=np.count_nonzero(is_sparser.any(axis=0)),
+        total=ends.shape[1],
+        variables=listing(names[np.unique(ends[is_sparser])], 3),
+        common=Option("min_nonzero", call="select_variables"),
+        within=Option("within"),
+    )
+    return [message]
 
 
 def about_shuffles(test: ShuffleTest, answer: Answer, fdr: float) -> list[str]:

@@ -233,6 +233,11 @@ MEANINGS = [
     ),
     # Differences between groups
     Meaning(
+        "Some variables are zero far more often in one group. That alone makes their links look "
+        "weaker there, so their differences may not be changes in how they are related.",
+        ["have a variable with far more zeros"],
+    ),
+    Meaning(
         "Some pairs or sets could not be tested, so nothing is known of whether they differ.",
         [
             "so nothing is known of whether they differ",

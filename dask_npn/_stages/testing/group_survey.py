@@ -23,6 +23,8 @@ class GroupSurvey(NamedTuple):
     ----------
     varies : (p, K) bool
         Whether the variable has enough distinct values in the group. If not, it is *silent* there.
+    share_varying : (p, K) float
+        The share of its values in the group that differ from its median there. Zeros lower it.
     is_measured : (p, K) bool
         Whether at least half of the group's samples have the variable.
     sample_keys : (n,) int
@@ -30,6 +32,7 @@ class GroupSurvey(NamedTuple):
     """
 
     varies: np.ndarray
+    share_varying: np.ndarray
     is_measured: np.ndarray
     sample_keys: np.ndarray
     variable_order: np.ndarray
@@ -59,6 +62,7 @@ def survey_groups(dataset: Dataset, groups: Sequence[np.ndarray]) -> GroupSurvey
     varies = np.concatenate([part["varies"] for part in parts])
     return GroupSurvey(
         varies=varies & dataset.profile.variables.usable[:, None],
+        share_varying=np.concatenate([part["share_varying"] for part in parts]),
         is_measured=np.concatenate([part["is_measured"] for part in parts]),
         sample_keys=sample_keys,
         variable_order=np.argsort(variable_keys, kind="stable"),
@@ -86,23 +90,29 @@ def _of_variables(
 ) -> dict[str, np.ndarray]:
     salts = np.array(sample_keys)  # one from the network may be read-only
     keys = []
-    varies = []
-    shares_missing = []
+    observed = []
+    varying = []
     for ranks in _ranks_within(scores, groups, span):
         keys.append(order_keys.variable_keys(ranks, salts))
-        varies.append(np.column_stack([_varies(ranks[:, samples]) for samples in groups]))
-        is_missing = np.isnan(ranks)
-        shares_missing.append(np.column_stack([is_missing[:, s].mean(axis=1) for s in groups]))
+        observed.append(np.column_stack([_n_observed(ranks[:, samples]) for samples in groups]))
+        varying.append(np.column_stack([_n_varying(ranks[:, samples]) for samples in groups]))
+    n_observed = np.concatenate(observed)
+    n_varying = np.concatenate(varying)
+    sizes = np.array([len(samples) for samples in groups])
     return {
         "keys": np.concatenate(keys),
-        "varies": np.concatenate(varies),
-        "is_measured": np.concatenate(shares_missing) <= 0.5,
+        "varies": n_varying >= np.minimum(FEWEST_VARYING, _FEWEST_SHARE * sizes),
+        "share_varying": n_varying / np.maximum(n_observed, 1),
+        "is_measured": 2 * n_observed >= sizes,
     }
 
 
-def _varies(ranks: np.ndarray) -> np.ndarray:
+def _n_observed(ranks: np.ndarray) -> np.ndarray:
+    return np.count_nonzero(~np.isnan(ranks), axis=1)
+
+
+def _n_varying(ranks: np.ndarray) -> np.ndarray:
     """A value that nearly all samples have is the median."""
-    n_observed = np.count_nonzero(~np.isnan(ranks), axis=1)
+    n_observed = _n_observed(ranks)
     middle = np.take_along_axis(np.sort(ranks, axis=1), n_observed[:, None] // 2, axis=1)
-    n_varying = n_observed - np.count_nonzero(ranks == middle, axis=1)
-    return n_varying >= min(FEWEST_VARYING, _FEWEST_SHARE * ranks.shape[1])
+    return n_observed - np.count_nonzero(ranks == middle, axis=1)
