@@ -47,8 +47,12 @@ class Relation:
         """rho = (n / M) sum of z_s z_t over the related pairs, for centred rows z of norm 1."""
         set_sums = rows @ self.membership
         own_squares = rows**2 @ self.membership.sum(axis=1)
-        products = (np.einsum("vk,vk->v", set_sums, set_sums) - own_squares) / 2
-        return products * rows.shape[1] / self.n_pairs
+        return self.likeness_of_squares(np.einsum("vk,vk->v", set_sums, set_sums), own_squares)
+
+    def likeness_of_squares(self, of_sets: np.ndarray, own_squares: np.ndarray) -> np.ndarray:
+        """The same from two sums over the sets: of (sum of z)^2, and of the sum of z^2."""
+        products = (of_sets - own_squares) / 2
+        return products * self.membership.shape[0] / self.n_pairs
 
     def exposure(self, likeness: np.ndarray) -> np.ndarray:
         """e = sqrt(2 M / n) rho, so that a pair's variance grows by e_i e_j.

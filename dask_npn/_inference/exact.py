@@ -74,7 +74,10 @@ def has_heavy_tails(rows: np.ndarray) -> np.ndarray:
     """Whether each centred row of norm 1 has a high kurtosis, by two standard errors or more."""
     n = rows.shape[1]
     squares = rows**2
-    kurtosis = n * np.einsum("vs,vs->v", squares, squares)
+    return is_high_kurtosis(n * np.einsum("vs,vs->v", squares, squares), n)
+
+
+def is_high_kurtosis(kurtosis: np.ndarray, n: int) -> np.ndarray:
     return kurtosis > _HEAVY_KURTOSIS + 2 * np.sqrt(24 / n)
 
 

@@ -44,6 +44,26 @@ class _Results(NamedTuple):
     variance_ratio: Array
 
 
+class PairRegressions(NamedTuple):
+    """Both ends of some pairs on their sets S. Pair k has members[start[k] : start[k + 1]]."""
+
+    i: Array
+    j: Array
+    start: Array
+    members: Array
+    of_i: Array  # the coefficient of each member, in float32
+    of_j: Array
+
+
+class GramEstimates(NamedTuple):
+    """What the Gram matrix tells of some pairs. The notable ones still need `variance_ratios`."""
+
+    estimates: Array  # `ESTIMATES` without the skew
+    notable: Array  # positions among the pairs
+    regressions: PairRegressions  # of the notable pairs
+    unexplained: Array  # of the notable pairs; see `_ratio_of_sums`
+
+
 def partial_correlations(rows: Array, neighbours: sparse.csr_array, i: Array, j: Array) -> Array:
     """The `ESTIMATES` of the pairs (i, j). `rows` is (m, n), and all else counts in those m rows.
 
@@ -67,6 +87,41 @@ def partial_correlations(rows: Array, neighbours: sparse.csr_array, i: Array, j:
     estimates["skew"] = skewness[i] * skewness[j]
     estimates["variance_ratio"] = results.variance_ratio
     return estimates
+
+
+def from_gram(
+    gram: Array, n: int, neighbours: sparse.csr_array, i: Array, j: Array
+) -> GramEstimates:
+    """`partial_correlations` without the rows, from their inner products on n samples."""
+    lists = _as_lists(neighbours)
+    degrees = np.diff(lists.start)
+    most_members = degrees[i] + degrees[j]
+    room = most_members.sum()
+    start = np.zeros(len(i) + 1, np.int64)
+    members = np.empty(room, np.int64)
+    of_i, of_j = np.empty((2, room), np.float32)
+    found = PairRegressions(i, j, start, members, of_i, of_j)
+    results = _Results(np.empty(len(i)), np.empty(len(i), np.int64), np.ones(len(i)))
+    unexplained = np.empty(len(i))
+    _regress_each(gram, n, lists, most_members.max(initial=0) + 2, results, found, unexplained)
+
+    estimates = np.zeros(len(i), ESTIMATES)
+    estimates["r"], estimates["n_left"], estimates["variance_ratio"] = results
+    notable = np.flatnonzero(results.r**2 * n > _NOTABLE**2)
+    used = slice(0, start[-1])
+    start = np.append(start[notable], start[-1])
+    found = PairRegressions(i[notable], j[notable], start, members[used], of_i[used], of_j[used])
+    return GramEstimates(estimates, notable, found, unexplained[notable])
+
+
+@jit
+def variance_ratios(sums: Array, n: int, r: Array, unexplained: Array) -> Array:
+    """From each pair's sums of a^2, b^2, a^4, b^4 and a^2 b^2, shape (pairs, 5)."""
+    ratios = np.empty(len(r))
+    for pair in range(len(r)):
+        a2, b2, a4, b4, a2b2 = sums[pair]
+        ratios[pair] = _ratio_of_sums((a2, b2, a4, b4, a2b2), n, r[pair], unexplained[pair])
+    return ratios
 
 
 def residuals(rows: Array, neighbours: sparse.csr_array, variables: Array) -> Array:
@@ -130,6 +185,45 @@ def _estimate_each(
                 gram[size - 2, size - 2] / squares_of_i, gram[size - 1, size - 1] / squares_of_j
             )
             out.variance_ratio[pair] = _variance_ratio(both_residuals, n, r, unexplained)
+
+
+@jit
+def _regress_each(
+    whole_gram: Array,
+    n: int,
+    neighbours: _Neighbours,
+    largest_set: int,
+    out: _Results,
+    found: PairRegressions,
+    unexplained: Array,
+) -> None:
+    """Fill `out` for each pair of `found`. Only the notable ones get members and coefficients."""
+    members = np.empty(largest_set, np.int64)
+    last_pair_of = np.full(len(whole_gram), -1)
+    gram = np.empty((largest_set, largest_set))
+    coefficients = np.empty((2, largest_set))
+    for pair in range(len(found.i)):
+        i, j = found.i[pair], found.j[pair]
+        size = _gather_set(neighbours, i, j, pair, last_pair_of, members)
+        for a in range(size):
+            for b in range(a + 1):
+                gram[a, b] = whole_gram[members[a], members[b]]
+        r, rank = _eliminate(gram, size)
+        out.r[pair] = r
+        out.n_left[pair] = n - rank
+
+        entry = found.start[pair]
+        if r**2 * n > _NOTABLE**2:
+            left_of_i = gram[size - 2, size - 2] / whole_gram[i, i]
+            unexplained[pair] = max(left_of_i, gram[size - 1, size - 1] / whole_gram[j, j])
+            _back_substitute(gram, size, size - 2, coefficients[0])
+            _back_substitute(gram, size, size - 1, coefficients[1])
+            for a in range(size - 2):
+                found.members[entry] = members[a]
+                found.of_i[entry] = coefficients[0, a]
+                found.of_j[entry] = coefficients[1, a]
+                entry += 1
+        found.start[pair + 1] = entry
 
 
 @jit
@@ -207,6 +301,16 @@ def _eliminate(gram: Array, size: int) -> tuple[float, int]:
 
 
 @jit_simd
+def _back_substitute(gram: Array, size: int, end: int, coefficients: Array) -> None:
+    """Write the coefficients of S for one end of the pair, from what `_eliminate` left."""
+    for a in range(size - 3, -1, -1):
+        rest = gram[end, a]
+        for b in range(a + 1, size - 2):
+            rest -= gram[b, a] * coefficients[b]
+        coefficients[a] = rest / gram[a, a]
+
+
+@jit_simd
 def _residuals_of_pair(
     gram: Array, size: int, rows: Array, row_of: Array, n: int, out: Array
 ) -> None:
@@ -217,11 +321,8 @@ def _residuals_of_pair(
         residual = out[side]
         for s in range(n):
             residual[s] = rows[row_of[end], s]
+        _back_substitute(gram, size, end, coefficients)
         for a in range(size - 3, -1, -1):
-            rest = gram[end, a]
-            for b in range(a + 1, size - 2):
-                rest -= gram[b, a] * coefficients[b]
-            coefficients[a] = rest / gram[a, a]
             coefficient = np.float32(coefficients[a])
             neighbour = rows[row_of[a]]
             for s in range(n):
@@ -230,16 +331,7 @@ def _residuals_of_pair(
 
 @jit_simd
 def _variance_ratio(residuals: Array, n: int, r: float, unexplained: float) -> float:
-    """1 + trust * max(n sum(a^2 b^2) / (sum a^2 sum b^2) / (1 + 2 r^2 c) - 1, 0).
-
-    The quotient is the sandwich estimate of the variance of r, over its value for normal residuals.
-    It is noisy, and the t test holds if either residual is normal. So it is trusted only as far as
-    both have an excess kurtosis, in units of its standard error sqrt(24 / n).
-
-    Ranks resolve a variable to about 1/n of its variance. Residuals whose `unexplained` share is
-    below that are mostly rounding, which similar variables have in common. For them c falls from 1
-    to 0 and the trust rises to 1, so that they are not given the benefit of the doubt.
-    """
+    """`_ratio_of_sums` for the residuals a and b in residuals[:2, :n]."""
     sum_a2 = 0.0
     sum_b2 = 0.0
     sum_a4 = 0.0
@@ -253,7 +345,22 @@ def _variance_ratio(residuals: Array, n: int, r: float, unexplained: float) -> f
         sum_a4 += a2 * a2
         sum_b4 += b2 * b2
         sum_a2b2 += a2 * b2
+    return _ratio_of_sums((sum_a2, sum_b2, sum_a4, sum_b4, sum_a2b2), n, r, unexplained)
 
+
+@jit_simd
+def _ratio_of_sums(sums: tuple[float, ...], n: int, r: float, unexplained: float) -> float:
+    """1 + trust * max(n sum(a^2 b^2) / (sum a^2 sum b^2) / (1 + 2 r^2 c) - 1, 0).
+
+    The quotient is the sandwich estimate of the variance of r, over its value for normal residuals.
+    It is noisy, and the t test holds if either residual is normal. So it is trusted only as far as
+    both have an excess kurtosis, in units of its standard error sqrt(24 / n).
+
+    Ranks resolve a variable to about 1/n of its variance. Residuals whose `unexplained` share is
+    below that are mostly rounding, which similar variables have in common. For them c falls from 1
+    to 0 and the trust rises to 1, so that they are not given the benefit of the doubt.
+    """
+    sum_a2, sum_b2, sum_a4, sum_b4, sum_a2b2 = sums
     excess_kurtosis = n * min(sum_a4 / sum_a2**2, sum_b4 / sum_b2**2) - 3
     rounding = min(max(2 - 2 * n * unexplained, 0.0), 1.0)
     trust = min(max(excess_kurtosis / np.sqrt(24 / n), rounding), 1.0)

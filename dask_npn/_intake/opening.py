@@ -1,6 +1,7 @@
 """Opening the input, refusing what cannot be used, and scoring the rest."""
 
 import functools
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -13,26 +14,35 @@ from dask_npn import _arguments as check
 from dask_npn._correlation.measures import Measure
 from dask_npn._errors import InputError
 from dask_npn._intake import count_warnings
-from dask_npn._intake.adjustments import Request
+from dask_npn._intake.adjustments import Measured, Request
+from dask_npn._intake.cells import offering_cells
 from dask_npn._intake.covariates import sample_names
 from dask_npn._intake.design import sample_design
 from dask_npn._intake.input_checks import check_shape, check_values
 from dask_npn._intake.options import DataOptions
+from dask_npn._io.annotations.depth import with_sums
 from dask_npn._io.annotations.lists import resolve
 from dask_npn._io.annotations.membership import declare_tables
 from dask_npn._io.read import read_with_scratch
 from dask_npn._messages import Option, compose, listing
 from dask_npn._runtime.job import Job
+from dask_npn._runtime.planning.cells import CellPlan
 from dask_npn._runtime.planning.memory import block_size_for
-from dask_npn._runtime.planning.needs import UNREAD
+from dask_npn._runtime.planning.needs import UNREAD, Needs
 from dask_npn._runtime.planning.plan import Plan
 from dask_npn._samples.adjustment import Adjustment
 from dask_npn._samples.design import FEWEST_SAMPLES, SampleDesign
 from dask_npn._stages.adjusting.preparing import prepare
+from dask_npn._stages.cells.adjusting import adjust_cells
+from dask_npn._stages.cells.copying import copy_counts
+from dask_npn._stages.cells.dataset import CellBlocks, CellDataset
+from dask_npn._stages.cells.ranking import sums_of_samples
 from dask_npn._stages.dataset import Dataset
 from dask_npn._stages.recipe import Recipe
 from dask_npn._stages.scores.scoring import ScoreBlocks, score_input
 from dask_npn._stages.scores.sources import open_source, rechunked_bytes
+
+logger = logging.getLogger(__name__)
 
 MISSING = ("pairwise", "raise", "rescale")
 
@@ -148,39 +158,76 @@ class Intake:
         )
 
     def plan(self, job: Job, dry: bool = True) -> Plan:
-        rechunked = rechunked_bytes(self.X.data, block_size_for(job.resources))
-        needs = self.recipe.needs(self.X.data.shape)
-        return job.plan(replace(needs, rechunked_bytes=rechunked, key=UNREAD), dry=dry)
+        return job.plan(offering_cells(self._needs(job), self.X.data, self.recipe), dry=dry)
 
     def prepare(self, job: Job) -> Prepared:
         """Read, check, score and adjust the values."""
-        scored = self.score(job)
-        dataset = prepare(job, scored.recipe, scored.blocks)
+        scored = self._score_cells(job)
+        if scored is None:
+            scored = self.score(job)
+            dataset = prepare(job, scored.recipe, scored.blocks)
+        else:
+            dataset = prepare(job, scored.recipe, scored.blocks, CellDataset, adjust_cells)
         covariates = self.request and self.request.covariates
         about_slopes = covariates.about_numbered_categories(dataset) if covariates else []
         return Prepared(dataset, scored.warnings + about_slopes)
 
     def score(self, job: Job) -> Scored:
         """Read, check and score the values, without adjusting them."""
-        plan = self.plan(job, dry=False)
+        plan = job.plan(self._needs(job))
         source = open_source(job, self.X.data, plan.block_size)
-        recipe = self.recipe
-        warnings = []
-        if self.request is not None:
-            measured = self.request.measure_sizes(self.X)
-            recipe = replace(recipe, adjustment=measured.adjustment)
-            if not measured.is_filled.all():
-                warnings.append(self._about_empty_samples(measured.is_filled))
-                kept = np.flatnonzero(measured.is_filled)
-                recipe = recipe.subset(kept)
-                plan = replace(plan, n_samples=len(kept))
-                source = replace(source, load=functools.partial(_load_samples, source.load, kept))
+        recipe, measured, warnings = self._measure_sizes(self.X)
+        if measured is not None and not measured.is_filled.all():
+            kept = np.flatnonzero(measured.is_filled)
+            plan = replace(plan, n_samples=len(kept))
+            source = replace(source, load=functools.partial(_load_samples, source.load, kept))
 
         blocks = score_input(job, source, recipe.measure, plan)
+        return Scored(blocks, recipe, warnings + self._check_values(blocks, measured))
+
+    def _score_cells(self, job: Job) -> Scored | None:
+        """The same for sparse counts, if they can stay sparse."""
+        needs = offering_cells(self._needs(job), self.X.data, self.recipe)
+        plan = None if needs.n_counts is None else job.plan(needs)
+        if not isinstance(plan, CellPlan):
+            return None
+        scratch = job.scratch()
+        counts = copy_counts(job, self.X.data, scratch.folder, plan.block_size)
+        if counts is None:
+            logger.info("Some values are missing, or no small counts, so the scores will be dense")
+            scratch.close()
+            return None
+
+        X = self.X
+        if self.normalizes:
+            X = with_sums(X, functools.partial(sums_of_samples, job, counts, plan.block_size))
+        recipe, measured, warnings = self._measure_sizes(X)
+        if measured is not None:
+            counts = counts.without_empty_samples(measured.is_filled)
+        blocks = CellBlocks.ranked(job, counts, replace(plan, n_samples=counts.n_samples), scratch)
+        return Scored(blocks, recipe, warnings + self._check_values(blocks, measured))
+
+    def _needs(self, job: Job) -> Needs:
+        rechunked = rechunked_bytes(self.X.data, block_size_for(job.resources))
+        return replace(self.recipe.needs(self.X.data.shape), rechunked_bytes=rechunked, key=UNREAD)
+
+    def _measure_sizes(self, X: xr.DataArray) -> tuple[Recipe, Measured | None, list[str]]:
+        """The recipe with the samples' sizes and without empty samples, and a warning of those."""
+        if self.request is None:
+            return self.recipe, None, []
+        measured = self.request.measure_sizes(X)
+        recipe = replace(self.recipe, adjustment=measured.adjustment)
+        if measured.is_filled.all():
+            return recipe, measured, []
+        warning = self._about_empty_samples(measured.is_filled)
+        return recipe.subset(np.flatnonzero(measured.is_filled)), measured, [warning]
+
+    def _check_values(self, blocks: ScoreBlocks, measured: Measured | None) -> list[str]:
+        """Refuse what only reading can show, and give the warnings about normalizing."""
         check_values(self.X, blocks, self.recipe.measure, self.allows_missing)
-        if self.request is not None and self.request.normalizes:
-            warnings += count_warnings.about_normalizing(self.request, measured.sums, blocks)
-        return Scored(blocks, recipe, warnings)
+        if self.request is None or measured is None or not self.normalizes:
+            return []
+        return count_warnings.about_normalizing(self.request, measured.sums, blocks)
 
     def adjustment_record(self, dataset: Dataset) -> dict[str, Any]:
         """What was removed, as plain data."""

@@ -5,19 +5,25 @@ Z is p x n, with one variable of norm 1 in each row. So K is n x n, and its trac
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 # K times the columns of a matrix, or K itself for None, from one pass over Z.
 GramProduct = Callable[[np.ndarray | None], np.ndarray]
 
-_PASSES = 6
+PASSES = 6
+
+
+class Vectors(Protocol):
+    """An array, or what computes those of its columns that are asked for by [:, columns]."""
+
+    def __getitem__(self, index: Any, /) -> np.ndarray: ...
 
 
 class Spectrum(NamedTuple):
     values: np.ndarray  # (k,), falling
-    vectors: np.ndarray  # (n, k), orthonormal
+    vectors: Vectors  # (n, k), orthonormal
 
 
 def gram_product(scores: np.ndarray, columns: np.ndarray | None) -> np.ndarray:
@@ -39,7 +45,7 @@ def leading_spectrum(product: GramProduct, width: int, sample_order: np.ndarray)
     """
     image = np.empty((len(sample_order), width))
     image[sample_order] = np.random.default_rng(0).normal(size=image.shape)
-    for _ in range(_PASSES):
+    for _ in range(PASSES):
         basis = np.linalg.qr(image).Q
         image = product(basis)
     values, rotation = np.linalg.eigh(basis.T @ image)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-_MOST_SAMPLES = 64
+MOST_SAMPLES = 64
 
 
 def count_profile(values: np.ndarray) -> dict[str, np.ndarray]:
@@ -17,7 +17,7 @@ def count_profile(values: np.ndarray) -> dict[str, np.ndarray]:
         `largest` is the largest value. `totals` is each of the few samples' sum. `nonzero`, shape
         (k,), counts the values other than 0 in all samples.
     """
-    stride = math.ceil(values.shape[1] / _MOST_SAMPLES)
+    stride = math.ceil(values.shape[1] / MOST_SAMPLES)
     few = values[:, ::stride].astype(np.float64)
     few[~np.isfinite(few)] = 0
 

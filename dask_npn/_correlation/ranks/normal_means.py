@@ -22,12 +22,12 @@ def normal_means(ranks: np.ndarray) -> np.ndarray:
     observed = ranks.shape[1] - np.count_nonzero(np.isnan(ranks), axis=1)
     scores = np.full(ranks.shape, np.nan, np.float32)
     for n in np.unique(observed[observed > 0]).tolist():
-        _fill_means(ranks, np.flatnonzero(observed == n), _densities(n), scores)
+        _fill_means(ranks, np.flatnonzero(observed == n), normal_densities(n), scores)
     return scores
 
 
 @functools.lru_cache(8)
-def _densities(n: int) -> np.ndarray:
+def normal_densities(n: int) -> np.ndarray:
     """phi(z_a) for a = 0, 1/n, ..., 1."""
     from scipy.special import ndtri
 

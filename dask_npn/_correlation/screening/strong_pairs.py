@@ -72,14 +72,14 @@ def strong_pairs(
             n_new += len(found[-1].size)
 
         if n_new > most * len(variables):
-            found = [_strongest(SizedPairs.joined(found), most, levels)]
+            found = [strongest(SizedPairs.joined(found), most, levels)]
             n_new = 0
 
-    strongest = _strongest(SizedPairs.joined(found), most, levels)
-    return variables[strongest.probe], strongest.variable.astype(np.int64)
+    kept = strongest(SizedPairs.joined(found), most, levels)
+    return variables[kept.probe], kept.variable.astype(np.int64)
 
 
-def _strongest(pairs: SizedPairs, most: int, levels: np.ndarray) -> SizedPairs:
+def strongest(pairs: SizedPairs, most: int, levels: np.ndarray) -> SizedPairs:
     """Each probe's `most` strongest pairs. If it has that many, its level rises to the weakest."""
     pairs = pairs.subset(np.lexsort((pairs.variable, -pairs.size, pairs.probe)))
     rank = np.arange(len(pairs.probe)) - np.searchsorted(pairs.probe, pairs.probe)

@@ -1,6 +1,7 @@
 """How large each sample is, over all variables, including those that a selection drops."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import dask
@@ -40,11 +41,11 @@ def sample_sums(values: Any) -> np.ndarray:
     sums = np.zeros((values.shape[0], len(SUMS)))
     for top, _, block in pieces_of(values):
         height = block.shape[0]
-        sums[top : top + height] += _block_sums(block)
+        sums[top : top + height] += block_sums(block)
     return sums
 
 
-def _block_sums(block: Any) -> np.ndarray:
+def block_sums(block: Any) -> np.ndarray:
     if sparse.issparse(block):  # CSC, whose indices are rows
         samples = block.indices
         entries = block.data
@@ -58,6 +59,16 @@ def _block_sums(block: Any) -> np.ndarray:
     total = add_up(positive).astype(np.float64)
     total[samples[entries < 0]] = np.nan
     return np.column_stack([total, add_up(np.log1p(positive)), add_up(np.log(positive)), add_up()])
+
+
+def with_sums(X: xr.DataArray, measure: Callable[[], np.ndarray]) -> xr.DataArray:
+    """One table with the sums that `measure` gives, unless a selection has left those of more."""
+    (table,) = tables_of(X)
+    names = [of_table(name, table) for name in SUMS]
+    if all(name in X.coords for name in names):
+        return X
+    sums = measure()
+    return X.assign_coords({name: ("sample", sums[:, k]) for k, name in enumerate(names)})
 
 
 def keep_depth(full: xr.DataArray, selected: xr.DataArray) -> xr.DataArray:

@@ -29,6 +29,10 @@ class Needs:
         the whitening maps. Unlike scores it cannot be left on disk, so it must fit.
     rechunked_bytes : int
         How much of the input passes through scratch files.
+    n_counts : int or None
+        At most how many values are above 0, if they are counts that may stay sparse.
+    sparse_design_bytes : int
+        What stands for `design_bytes` if they do.
     key : str or None
         The name under which a store keeps this table's pieces, or `UNREAD` until it is known.
         None means that nothing is kept, as for a resample.
@@ -42,6 +46,8 @@ class Needs:
     reserved_bytes: int = 0
     design_bytes: int = 0
     rechunked_bytes: int = 0
+    n_counts: int | None = None
+    sparse_design_bytes: int = 0
     key: str | None = None
 
     @property

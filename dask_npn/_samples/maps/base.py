@@ -9,6 +9,7 @@ import numpy as np
 
 from dask_npn._samples.adjustment import Adjustment
 from dask_npn._samples.design import SampleDesign
+from dask_npn._samples.spectrum import Spectrum
 
 Arrays = dict[str, np.ndarray]
 
@@ -30,14 +31,29 @@ class Survey(Protocol):
         """The result of `learn`, from the job's store if an earlier run left it there."""
 
 
+class Products(Protocol):
+    """Quick answers about the same scores Z, shape (p, n), if they are sparse and have no gaps."""
+
+    @property
+    def squares(self) -> np.ndarray:
+        """Each variable's sum of squares."""
+
+    def times(self, columns: Any) -> np.ndarray:
+        """Z @ columns, which may be sparse."""
+
+    def leading_spectrum(self, width: int, sample_order: np.ndarray) -> Spectrum:
+        """What `spectrum.leading_spectrum` gives for Z'Z."""
+
+
 @dataclass(frozen=True)
 class Context:
-    """All that a map is learnt from."""
+    """All that a map is learnt from. Where there are `products`, they spare the survey a pass."""
 
     adjustment: Adjustment
     design: SampleDesign
     earlier: tuple["ScoreMap", ...]
     survey: Survey
+    products: Products | None = None
 
     @property
     def samples_used(self) -> int:

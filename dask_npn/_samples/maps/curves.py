@@ -25,10 +25,7 @@ class Curves(FurtherProjection):
         slopes = adjustment.covariates[:, list(adjustment.slopes)].T
         bends = [curvature.bends(values, known.widest) for values in slopes]
         n_free = context.design.n_samples - context.samples_used - 1
-        counts = context.survey.total(
-            "Looking for curves", curvature.count_bent, bends, n_free, context.survey.n_variables
-        )
-        bent = np.flatnonzero(counts >= _FEWEST_BENT)
+        bent = np.flatnonzero(_count_bent(context, bends, n_free) >= _FEWEST_BENT)
         n_added = {adjustment.slopes[k]: bends[k].shape[1] for k in bent}
         if not 0 < sum(n_added.values()) < n_free / 2:
             return None
@@ -39,3 +36,14 @@ class Curves(FurtherProjection):
     @property
     def key_parts(self) -> tuple[object, ...]:
         return "curves", *self.n_added
+
+
+def _count_bent(context: Context, bends: list[np.ndarray], n_free: int) -> np.ndarray:
+    p = context.survey.n_variables
+    if context.products is None:
+        return context.survey.total("Looking for curves", curvature.count_bent, bends, n_free, p)
+    # In the coordinates of the bends' own columns, each basis is a part of the identity.
+    coordinates = context.products.times(np.hstack(bends))
+    ends = np.cumsum([basis.shape[1] for basis in bends])
+    bases = np.hsplit(np.eye(ends[-1]), ends[:-1])
+    return curvature.count_bent(coordinates, bases, n_free, p)

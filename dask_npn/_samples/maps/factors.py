@@ -90,6 +90,8 @@ def _find_factors(context: Context) -> Arrays:
     def spectrum_of(width: int) -> Spectrum:
         if n <= _MOST_FOR_GRAM:
             return whole_spectrum(product)
+        if context.products is not None:  # only the input has them, and it has no copies
+            return context.products.leading_spectrum(width, survey.sample_order())
         place = np.argsort(survey.sample_order())
         return leading_spectrum(product, width, np.argsort(place[distinct]))
 

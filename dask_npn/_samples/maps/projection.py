@@ -11,7 +11,7 @@ from dask_npn._samples.design import FEWEST_SAMPLES
 from dask_npn._samples.maps.base import Context, ScoreMap
 from dask_npn._samples.regressions import Regression, with_columns
 
-_EXPLAINED = 1e-10  # a smaller share of a variable's variance is rounding
+EXPLAINED = 1e-10  # a smaller share of a variable's variance is rounding
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Projection(ScoreMap):
         residuals[missing] = 0
 
         squares = np.einsum("vs,vs->v", residuals, residuals)
-        is_left = (squares > _EXPLAINED * total_squares) & self._has_samples_left(missing, tables)
+        is_left = (squares > EXPLAINED * total_squares) & self._has_samples_left(missing, tables)
         scale = np.divide(1, np.sqrt(squares), out=np.zeros_like(squares), where=is_left)
         residuals *= scale[:, None]
         residuals[missing & is_left[:, None]] = np.nan
@@ -107,7 +107,7 @@ class FurtherProjection(ScoreMap):
     @classmethod
     def adding(cls, columns: np.ndarray, context: Context) -> Self | None:
         """None if these columns, made from orthonormal ones, add nothing or use up too much."""
-        columns = columns[:, np.ptp(columns, axis=0) > _EXPLAINED]
+        columns = columns[:, np.ptp(columns, axis=0) > EXPLAINED]
         if not columns.size:
             return None
         known = whole_projection(context.earlier)

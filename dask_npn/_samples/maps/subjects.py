@@ -27,6 +27,24 @@ class _Analysis(NamedTuple):
     within: np.ndarray  # s_w, for each variable
     between: np.ndarray  # s_b
 
+    @property
+    def n_varying(self) -> np.ndarray:
+        return np.array(np.count_nonzero(self.within > _CONSTANT * self.between))
+
+    @property
+    def shifts(self) -> np.ndarray:
+        """What is taken off the samples of each subject, as variables x subjects."""
+        means, counts, within, between = self
+        # A variable that is constant within subjects has only their means to offer, and keeps them.
+        varies = within > _CONSTANT * between
+        ratio = np.divide(between, within, out=np.zeros_like(within), where=varies)
+        theta = 1 / np.sqrt(1 + counts * ratio[:, None])
+
+        # The transform bends a constant where subjects differ in size, so the mean goes first.
+        weights = counts * theta**2
+        grand_mean = (weights * means).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-300)
+        return means - theta * (means - grand_mean[:, None])
+
 
 @dataclass(frozen=True)
 class SubjectScaling(ScoreMap):
@@ -38,21 +56,20 @@ class SubjectScaling(ScoreMap):
         if context.design.subjects is None:
             return None
         subjects = context.design.series()
-        n_varying = context.survey.total("Looking at subjects", _count_varying, subjects)
+        if context.products is None:
+            n_varying = context.survey.total("Looking at subjects", _count_varying, subjects)
+        else:
+            sums = context.products.times(membership_of(subjects))
+            n_varying = _analyse_complete(sums, context.products.squares, subjects).n_varying
         return cls(subjects, are_copies=bool(n_varying < context.survey.n_variables / 2))
 
     def apply(self, scores: np.ndarray, variables: np.ndarray) -> np.ndarray:
-        means, counts, within, between = _analyse_variance(scores, self.subjects)
-        # A variable that is constant within subjects has only their means to offer, and keeps them.
-        varies = within > _CONSTANT * between
-        ratio = np.divide(between, within, out=np.zeros_like(within), where=varies)
-        theta = 1 / np.sqrt(1 + counts * ratio[:, None])
+        shifts = _analyse_variance(scores, self.subjects).shifts
+        return standardized(scores - shifts[:, self.subjects], np.isnan(scores))
 
-        # The transform bends a constant where subjects differ in size, so the mean goes first.
-        weights = counts * theta**2
-        grand_mean = (weights * means).sum(axis=1) / np.maximum(weights.sum(axis=1), 1e-300)
-        shift = means - theta * (means - grand_mean[:, None])
-        return standardized(scores - shift[:, self.subjects], np.isnan(scores))
+    def shifts(self, sums: np.ndarray, squares: np.ndarray) -> np.ndarray:
+        """What `apply` takes off rows without gaps, from their sums by subject and of squares."""
+        return _analyse_complete(sums, squares, self.subjects).shifts
 
     @property
     def samples_used(self) -> int:
@@ -69,27 +86,39 @@ class SubjectScaling(ScoreMap):
         return {"subjects": int(self.subjects.max()) + 1}
 
 
+def membership_of(subjects: np.ndarray) -> sparse.csr_array:
+    """Samples x subjects, of ones."""
+    n = len(subjects)
+    return sparse.csr_array((np.ones(n), (np.arange(n), subjects)))
+
+
 def _count_varying(scores: np.ndarray, subjects: np.ndarray) -> np.ndarray:
-    analysis = _analyse_variance(scores, subjects)
-    return np.array(np.count_nonzero(analysis.within > _CONSTANT * analysis.between))
+    return _analyse_variance(scores, subjects).n_varying
 
 
 def _analyse_variance(scores: np.ndarray, subjects: np.ndarray) -> _Analysis:
-    """s_w = MSW and s_b = max(MSB - MSW, 0) / m0 for each centred row, with m0 the typical size.
-
-    Source: Searle, Casella and McCulloch, Variance Components, section 3.6.
-    """
-    n = len(subjects)
-    membership = sparse.csr_array((np.ones(n), (np.arange(n), subjects)))
+    membership = membership_of(subjects)
     centred = np.nan_to_num(scores)
     counts = np.isfinite(scores).astype(np.float64) @ membership
-    means = (centred @ membership) / np.maximum(counts, 1)
+    return _analyse_sums(centred @ membership, counts, np.einsum("vs,vs->v", centred, centred))
 
+
+def _analyse_complete(sums: np.ndarray, squares: np.ndarray, subjects: np.ndarray) -> _Analysis:
+    return _analyse_sums(sums, np.broadcast_to(np.bincount(subjects), sums.shape), squares)
+
+
+def _analyse_sums(sums: np.ndarray, counts: np.ndarray, squares: np.ndarray) -> _Analysis:
+    """s_w = MSW and s_b = max(MSB - MSW, 0) / m0 for each centred row, with m0 the typical size.
+
+    `sums` and `counts` are variables x subjects, and `squares` is each row's sum of squares.
+    Source: Searle, Casella and McCulloch, Variance Components, section 3.6.
+    """
+    means = sums / np.maximum(counts, 1)
     n_observed = np.maximum(counts.sum(axis=1), 1)
     n_subjects = np.count_nonzero(counts, axis=1)
     between_freedom = np.maximum(n_subjects - 1, 1)
     between_squares = (counts * means**2).sum(axis=1)
-    within_squares = np.maximum(np.einsum("vs,vs->v", centred, centred) - between_squares, 0)
+    within_squares = np.maximum(squares - between_squares, 0)
 
     within = within_squares / np.maximum(n_observed - n_subjects, 1)
     typical_size = (n_observed - (counts**2).sum(axis=1) / n_observed) / between_freedom

@@ -156,7 +156,10 @@ def _spectrum(context: Context, n_free: int) -> Spectrum:
     if context.design.n_samples <= _MOST_FOR_GRAM or context.adjustment.whitening_rule == "median":
         return whole_spectrum(product)
     for width in _WIDTHS:
-        spectrum = leading_spectrum(product, min(width, p), survey.sample_order())
+        if context.products is None:
+            spectrum = leading_spectrum(product, min(width, p), survey.sample_order())
+        else:
+            spectrum = context.products.leading_spectrum(min(width, p), survey.sample_order())
         # The last quarter of the eigenvalues has not converged, and reads low.
         settled = spectrum.values[: 3 * width // 4]
         if width >= p or _lowered_to_noise(settled, p, n_free)[-1] == settled[-1]:

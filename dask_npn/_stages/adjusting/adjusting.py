@@ -14,7 +14,7 @@ from dask_npn._samples.adjustment import Adjustment
 from dask_npn._samples.chain import Chain
 from dask_npn._samples.design import FEWEST_SAMPLES
 from dask_npn._samples.maps import MAPS
-from dask_npn._samples.maps.base import Arrays, Context, ScoreMap
+from dask_npn._samples.maps.base import Arrays, Context, Products, ScoreMap
 from dask_npn._stages import ordering
 from dask_npn._stages.adjusting.deriving import derive_scores
 from dask_npn._stages.dataset import Dataset
@@ -27,11 +27,12 @@ class AdjustedScores(NamedTuple):
 
 
 def adjust(plain: Dataset, adjustment: Adjustment) -> AdjustedScores:
-    chain = _learn_chain(plain, adjustment)
+    chain = learn_chain(plain, adjustment)
     shared = plain.job.executor.share(_Mapper(chain, adjustment.strata))
     blocks = derive_scores(plain, "Adjusting", _mapped_block, shared)
     if adjustment.is_uneven:
-        chain = replace(chain, evenness=_evenness(blocks))
+        energy = np.sum([record["energy"] for record in blocks.records], axis=0, dtype=float)
+        chain = replace(chain, evenness=evenness(energy))
     return AdjustedScores(replace(blocks, is_input=plain.blocks.is_input), chain)
 
 
@@ -61,13 +62,17 @@ def check_samples_left(n_samples: int, n_used: int, is_input: bool = True) -> No
     )
 
 
-def _learn_chain(plain: Dataset, adjustment: Adjustment) -> Chain:
+def learn_chain(
+    plain: Dataset,
+    adjustment: Adjustment,
+    products_after: Callable[[tuple[ScoreMap, ...]], Products | None] = lambda maps: None,
+) -> Chain:
     """Each map is learnt from the scores as the maps before it leave them."""
     design = plain.profile.design
     maps: tuple[ScoreMap, ...] = ()
     for kind in MAPS:
         survey = _Survey(plain, _Mapper(_chain_of(maps, adjustment), adjustment.strata))
-        score_map = kind.learn(Context(adjustment, design, maps, survey))
+        score_map = kind.learn(Context(adjustment, design, maps, survey, products_after(maps)))
         if score_map is None:
             continue
         # The number of factors that was asked for must fit too, before they are sought.
@@ -83,12 +88,11 @@ def _chain_of(maps: tuple[ScoreMap, ...], adjustment: Adjustment) -> Chain:
     return Chain(maps, key_of(*adjustment.key_parts, *further_parts))
 
 
-def _evenness(blocks: ScoreBlocks) -> float:
+def evenness(energy: np.ndarray) -> float:
     """mean(e)^2 / mean(e^2), for each sample's sum of squares e over all variables.
 
     Samples in which all variables are large make chance correlations large.
     """
-    energy = np.sum([record["energy"] for record in blocks.records], axis=0, dtype=float)
     return float(energy.mean() ** 2 / np.mean(energy**2)) if energy.any() else 1.0
 
 

@@ -1,5 +1,6 @@
 """From plain scores to a data set that can be fitted, by a recipe."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,31 +9,41 @@ from dask_npn._correlation.measures import Measure
 from dask_npn._correlation.measures.adjusted import Adjusted
 from dask_npn._correlation.variable_status import VariableStatus
 from dask_npn._runtime.job import Job
+from dask_npn._samples.adjustment import Adjustment
 from dask_npn._samples.chain import Chain
-from dask_npn._stages.adjusting.adjusting import adjust
+from dask_npn._stages.adjusting.adjusting import AdjustedScores, adjust
 from dask_npn._stages.dataset import Dataset
 from dask_npn._stages.profile import Profile
 from dask_npn._stages.recipe import Recipe
 from dask_npn._stages.scores.scoring import ScoreBlocks
 
 
-def prepare(job: Job, recipe: Recipe, blocks: ScoreBlocks) -> Dataset:
-    """Adjust blocks that the recipe's measure has scored, and see which variables are left."""
+def prepare(
+    job: Job,
+    recipe: Recipe,
+    blocks: ScoreBlocks,
+    kind: type[Dataset] = Dataset,
+    adjust: Callable[[Dataset, Adjustment], AdjustedScores] = adjust,
+) -> Dataset:
+    """Adjust blocks that the recipe's measure has scored, and see which variables are left.
+
+    Sparse counts have a `kind` of data set of their own, and their own way to `adjust` it.
+    """
     facts = blocks.facts
     if recipe.adjustment is None:
         profile = _profile(recipe, recipe.measure, facts, blocks.plan.n_samples, Chain())
-        return Dataset(job, profile, blocks, recipe)
+        return kind(job, profile, blocks, recipe)
 
     status = VariableStatus.of(facts, recipe.measure.min_overlap)
     profile = Profile(recipe.measure, status, recipe.design, _usable_among(recipe.targets, status))
-    plain = Dataset(job, profile, blocks, recipe)
+    plain = kind(job, profile, blocks, recipe)
 
     adjusted = adjust(plain, recipe.adjustment)
     facts["scale"] = adjusted.blocks.facts["scale"]
     measure = Adjusted(recipe.measure.min_overlap, recipe.measure.rescale)
     profile = _profile(recipe, measure, facts, blocks.plan.n_samples, adjusted.chain)
     recipe = replace(recipe, adjustment=adjusted.chain.for_resamples(recipe.adjustment))
-    return Dataset(job, profile, adjusted.blocks, recipe, source=plain)
+    return kind(job, profile, adjusted.blocks, recipe, source=plain)
 
 
 def _profile(

@@ -12,6 +12,8 @@ from dask_npn._inference.null import Null, Width
 from dask_npn._inference.pairs import ESTIMATES, number_each, pair_ends
 from dask_npn._runtime.checkpoints.records import Record
 from dask_npn._runtime.executors.base import Handle
+from dask_npn._stages.cells.dataset import CellDataset
+from dask_npn._stages.cells.samples import NormalTable
 from dask_npn._stages.dataset import Dataset
 from dask_npn._stages.testing.neighbours import no_neighbours
 from dask_npn._stages.testing.pair_tasks import PairTasks
@@ -21,6 +23,8 @@ from dask_npn._stages.testing.standard_rows import runs_of, standard_rows
 SAMPLES_PER_PREDICTOR = 3
 _MOST_PREDICTORS = 3000  # their matrix and its inverse then fit a worker of 1 GB
 _MOST_EDGES = 512  # of one variable
+
+_Table = Scores | NormalTable
 
 
 class Widening(NamedTuple):
@@ -50,6 +54,7 @@ class ExactTasks:
     dataset: Dataset
     widening: Widening
     is_heavy: np.ndarray  # (p,): whether the variable has heavy tails
+    _table: Handle
     _predictors: Handle
 
     @classmethod
@@ -73,11 +78,10 @@ class ExactTasks:
 
         is_heavy = heavy_tailed(dataset, variables, samples)
         null = profile.null
-        predictors = job.executor.hold(
-            _invert, dataset.scores(), profile.predictors, samples, is_heavy, null
-        )
+        table = NormalTable.held(dataset) if isinstance(dataset, CellDataset) else dataset.scores()
+        predictors = job.executor.hold(_invert, table, profile.predictors, samples, is_heavy, null)
         widening = job.run_one("Inverting", _widening_if_regular, predictors)
-        return None if widening is None else cls(dataset, widening, is_heavy, predictors)
+        return None if widening is None else cls(dataset, widening, is_heavy, table, predictors)
 
     def promising(self, fdr: float) -> tuple[np.ndarray, np.ndarray]:
         """The numbers and `ESTIMATES` of the pairs that may pass at this rate."""
@@ -92,7 +96,7 @@ class ExactTasks:
                 "Testing",
                 dataset.records("tests", "exact", largest_p),
                 _promising,
-                lambda: (dataset.scores(), self._predictors, null, largest_p),
+                lambda: (self._table, self._predictors, null, largest_p),
                 dataset.batches(profile.targets),
             )
         )
@@ -112,7 +116,7 @@ class ExactTasks:
         batches = self.dataset.batches(np.unique(targets))
         in_batch = [np.isin(targets, batch) for batch in batches]
         tasks = [(targets[chosen], predictors[chosen]) for chosen in in_batch]
-        shared = self.dataset.scores(), self._predictors
+        shared = self._table, self._predictors
         estimates = np.empty(len(numbers), ESTIMATES)
         for index, part in self.dataset.job.stream("Testing", _named, shared, tasks):
             estimates[in_batch[index]] = part
@@ -145,9 +149,11 @@ def _complete(scores: Scores, variables: np.ndarray) -> np.ndarray:
 
 
 def _correlations(
-    scores: Scores, left: np.ndarray, right: np.ndarray, samples: np.ndarray
+    scores: _Table, left: np.ndarray, right: np.ndarray, samples: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Left x right, and the skewness of the variables on the left."""
+    if isinstance(scores, NormalTable):
+        return scores.correlations(left, right), scores.skewness[left]
     correlations = np.empty((len(left), len(right)))
     skewness = np.empty(len(left))
     for rows in runs_of(scores, len(left)):
@@ -160,7 +166,7 @@ def _correlations(
 
 
 def _invert(
-    scores: Scores, variables: np.ndarray, samples: np.ndarray, is_heavy: np.ndarray, null: Null
+    scores: _Table, variables: np.ndarray, samples: np.ndarray, is_heavy: np.ndarray, null: Null
 ) -> _Predictors | None:
     correlations, skewness = _correlations(scores, variables, variables, samples)
     is_light = ~is_heavy[variables]
@@ -182,9 +188,11 @@ def _invert(
 
 
 def _kurtosis_scale(
-    scores: Scores, variables: np.ndarray, samples: np.ndarray, inverse: np.ndarray
+    scores: _Table, variables: np.ndarray, samples: np.ndarray, inverse: np.ndarray
 ) -> float:
     """From each sample's leverage z' Theta z, summed over blocks of Theta."""
+    if isinstance(scores, NormalTable):
+        return exact.kurtosis_scale(scores.leverage(variables, inverse), len(variables))
     leverage = np.zeros(len(samples))
     runs = runs_of(scores, len(variables))
     for rows in runs:
@@ -199,7 +207,7 @@ def _widening_if_regular(predictors: _Predictors | None) -> Widening | None:
     return None if predictors is None else predictors.widening
 
 
-def _with_every_predictor(scores: Scores, known: _Predictors, targets: np.ndarray) -> np.ndarray:
+def _with_every_predictor(scores: _Table, known: _Predictors, targets: np.ndarray) -> np.ndarray:
     """The `ESTIMATES` of targets x predictors."""
     is_predictor = np.isin(targets, known.variables)
     place = np.where(is_predictor, np.searchsorted(known.variables, targets), -1)
@@ -214,7 +222,7 @@ def _with_every_predictor(scores: Scores, known: _Predictors, targets: np.ndarra
 
 
 def _promising(
-    scores: Scores, known: _Predictors, null: Null, largest_p: float, targets: np.ndarray
+    scores: _Table, known: _Predictors, null: Null, largest_p: float, targets: np.ndarray
 ) -> Record:
     estimates = _with_every_predictor(scores, known, targets)
     i = targets[:, None]
@@ -224,7 +232,7 @@ def _promising(
 
 
 def _named(
-    scores: Scores, known: _Predictors, targets: np.ndarray, predictors: np.ndarray
+    scores: _Table, known: _Predictors, targets: np.ndarray, predictors: np.ndarray
 ) -> np.ndarray:
     distinct, row = np.unique(targets, return_inverse=True)
     estimates = _with_every_predictor(scores, known, distinct)

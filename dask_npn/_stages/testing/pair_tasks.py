@@ -17,6 +17,8 @@ from dask_npn._interrupt import interrupt
 from dask_npn._runtime.checkpoints.keys import key_of
 from dask_npn._runtime.checkpoints.records import Record
 from dask_npn._stages.adjusting.deriving import derive
+from dask_npn._stages.cells import pairs as cell_pairs
+from dask_npn._stages.cells.dataset import CellDataset
 from dask_npn._stages.dataset import Dataset
 
 ALL_PAIRS = 20_000  # up to here, every pair is evaluated and none is screened out
@@ -80,7 +82,11 @@ class PairTasks:
                 return cleanup.enter_context(table).screens(), partners, threshold, most, None
 
             batches = dataset.batches(profile.targets)
-            parts = list(dataset.job.map("Screening", records, screen_batch, shared, batches))
+            if isinstance(dataset, CellDataset):
+                search = cell_pairs.Search(partners, threshold, most)
+                parts = cell_pairs.screen(dataset, self._neighbours, search, records, batches)
+            else:
+                parts = list(dataset.job.map("Screening", records, screen_batch, shared, batches))
         i = np.concatenate([part["i"] for part in parts])
         j = np.concatenate([part["j"] for part in parts])
         numbers = np.union1d(pair_numbers(i, j, profile.n_variables), self.linked)
@@ -90,13 +96,14 @@ class PairTasks:
         """The `ESTIMATES` of these pairs."""
         dataset = self.dataset
         starts = range(0, len(numbers), _PAIRS_PER_TASK)
-        parts = dataset.job.map(
-            "Testing",
-            dataset.records("tests", "pairs", self._key, self._samples),
-            _evaluate,
-            lambda: (dataset.scores(), self._neighbours),
-            [numbers[start : start + _PAIRS_PER_TASK] for start in starts],
-        )
+        batches = [numbers[start : start + _PAIRS_PER_TASK] for start in starts]
+        records = dataset.records("tests", "pairs", self._key, self._samples)
+        if isinstance(dataset, CellDataset):
+            parts = cell_pairs.evaluate(dataset, self._neighbours, records, batches)
+        else:
+            parts = dataset.job.map(
+                "Testing", records, _evaluate, lambda: (dataset.scores(), self._neighbours), batches
+            )
         estimates = [part["pairs"].astype(ESTIMATES).ravel() for part in parts]
         return np.concatenate([np.empty(0, ESTIMATES), *estimates])
 

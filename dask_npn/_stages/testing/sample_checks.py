@@ -8,13 +8,15 @@ import numpy as np
 from dask_npn._correlation.scores import Scores
 from dask_npn._inference import twin_samples
 from dask_npn._inference.dependence import Relation
-from dask_npn._inference.exact import has_heavy_tails
+from dask_npn._inference.exact import has_heavy_tails, is_high_kurtosis
 from dask_npn._inference.twin_samples import Twins
 from dask_npn._samples.chain import Chain
 from dask_npn._samples.maps.subjects import SubjectScaling
 from dask_npn._samples.maps.whitening import Whitening
 from dask_npn._stages import ordering
 from dask_npn._stages.adjusting.adjusting import mapped
+from dask_npn._stages.cells import samples as cell_samples
+from dask_npn._stages.cells.dataset import CellDataset
 from dask_npn._stages.dataset import Dataset
 from dask_npn._stages.profile import Profile
 from dask_npn._stages.testing.standard_rows import (
@@ -49,6 +51,10 @@ def likeness(dataset: Dataset, relations: Sequence[Relation], variables: np.ndar
     """Relations x variables. The variables are distinct and in rising order."""
     if not len(variables):
         return np.empty((len(relations), 0))
+    if isinstance(dataset, CellDataset):
+        found = cell_samples.likeness(dataset, relations, variables)
+        if found is not None:
+            return found
     tasks = [(variables[span],) for span in ordering.long_spans(len(variables))]
     shared = dataset.scores(), dataset.job.executor.share(_Relations(tuple(relations)))
     return np.hstack(dataset.job.run("Looking at the samples", _likeness, shared, tasks))
@@ -64,11 +70,15 @@ def heavy_tailed(
     dataset: Dataset, variables: np.ndarray, samples: np.ndarray | slice = slice(None)
 ) -> np.ndarray:
     """A mask of shape (p,), set for those of the given variables whose scores have heavy tails."""
+    is_heavy = np.zeros(dataset.profile.n_variables, bool)
+    if isinstance(dataset, CellDataset):  # which has no gaps, so all samples count
+        kurtosis = dataset.shape_of_scores.kurtosis[variables]
+        is_heavy[variables] = is_high_kurtosis(kurtosis, dataset.profile.n_samples)
+        return is_heavy
     tasks = [(variables[span],) for span in ordering.long_spans(len(variables))]
     parts = dataset.job.run(
         "Looking at tails", _has_heavy_tails, (dataset.scores(), samples), tasks
     )
-    is_heavy = np.zeros(dataset.profile.n_variables, bool)
     is_heavy[variables] = np.concatenate([np.empty(0, bool), *parts])
     return is_heavy
 
