@@ -200,7 +200,7 @@ class Intake:
 
         X = self.X
         if self.normalizes:
-            X = with_sums(X, functools.partial(sums_of_samples, job, counts, plan.block_size))
+            X = with_sums(X, functools.partial(sums_of_samples, job, counts))
         recipe, measured, warnings = self._measure_sizes(X)
         if measured is not None:
             counts = counts.without_empty_samples(measured.is_filled)

@@ -36,6 +36,16 @@ def tally(block: CountBlock, sizes: Levels) -> None:
 
 
 @jit
+def add_by_sample(block: CountBlock, table: Array, sums: Array) -> None:
+    """Add table[c] to a sample's row of `sums` for each of its counts c. Both have k columns."""
+    start, stop, sample, count = block
+    for i in range(len(start)):
+        for e in range(np.uint64(start[i]), np.uint64(stop[i])):
+            for column in range(table.shape[1]):
+                sums[sample[e], column] += table[count[e], column]
+
+
+@jit
 def excesses(block: CountBlock, levels: Levels, values: Array, samples: Array) -> None:
     """Write each entry's excess and its sample, one variable after another, as CSR has them."""
     start, stop, sample, count = block
@@ -77,6 +87,24 @@ def fill_run(
             place = np.uint64(sample[e] - top)
             score = scale[i] * table[np.uint64(first[i] + count[e])]
             out[i, place] = score - fitted[i, place] if has_fit else score
+            e += np.uint64(1)
+        start[i] = e
+
+
+@jit
+def fill_by_samples(block: CountBlock, levels: Levels, top: int, out: Array) -> None:
+    """out = x', shape (k, m), for the k samples from `top` on. `block.start` moves past them."""
+    start, stop, sample, count = block
+    first, table = levels
+    at_zero = table[first]
+    for s in range(len(out)):
+        for i in range(len(start)):
+            out[s, i] = at_zero[i]
+    for i in range(np.uint64(len(start))):
+        e = np.uint64(start[i])
+        end = np.uint64(stop[i])
+        while e < end and sample[e] < top + len(out):
+            out[np.uint64(sample[e] - top), i] = table[np.uint64(first[i] + count[e])]
             e += np.uint64(1)
         start[i] = e
 

@@ -41,11 +41,11 @@ def sample_sums(values: Any) -> np.ndarray:
     sums = np.zeros((values.shape[0], len(SUMS)))
     for top, _, block in pieces_of(values):
         height = block.shape[0]
-        sums[top : top + height] += block_sums(block)
+        sums[top : top + height] += _block_sums(block)
     return sums
 
 
-def block_sums(block: Any) -> np.ndarray:
+def _block_sums(block: Any) -> np.ndarray:
     if sparse.issparse(block):  # CSC, whose indices are rows
         samples = block.indices
         entries = block.data

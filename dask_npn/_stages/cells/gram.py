@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from dask_npn._correlation.kernels.blocks import aligned_empty
-from dask_npn._correlation.kernels.counts import add_products
+from dask_npn._correlation.kernels.counts import add_products, fill_by_samples
 from dask_npn._correlation.rows import spans
 from dask_npn._runtime.checkpoints.keys import key_of
 from dask_npn._runtime.checkpoints.records import Record
@@ -20,6 +20,7 @@ from dask_npn._stages.scores.stored_rows import StoredRows
 from dask_npn._storage.folder import Folder
 
 _PANEL_WIDTH = 256
+_RUN_LENGTH = 3072  # samples; a panel's then take 3 MB
 _FEWEST_TASKS = 16
 
 
@@ -79,13 +80,19 @@ def _panel(scores: SparseScores, order: np.ndarray, panel: slice, bands: slice) 
     levels = scores.levels_of(sparser)
     products = aligned_empty(len(sparser) * len(dense), np.float64).reshape(len(sparser), -1)
     products[:] = 0
+    run = aligned_empty(_RUN_LENGTH * len(dense), np.float32).reshape(_RUN_LENGTH, -1)
 
     for band in scores.counts.bands[bands]:
-        block = scores.counts.read(band, sparser)
-        for samples, run in scores.dense_runs(band, dense):
-            by_samples = aligned_empty(run.size, np.float32).reshape(run.shape[::-1])
-            by_samples[:] = run.T
-            add_products(block, levels, samples.start - band.samples.start, by_samples, products)
+        sparser_counts = scores.counts.read(band, sparser)
+        places = np.searchsorted(sparser, dense)
+        dense_counts = sparser_counts._replace(
+            start=sparser_counts.start[places], stop=sparser_counts.stop[places]
+        )
+        n_runs = math.ceil(band.height / _RUN_LENGTH)
+        for samples in spans(band.height, math.ceil(band.height / n_runs)):
+            part = run[: samples.stop - samples.start]
+            fill_by_samples(dense_counts, scores.levels_of(dense), samples.start, part)
+            add_products(sparser_counts, levels, samples.start, part, products)
 
     rows = np.searchsorted(sparser, order[: panel.stop])
     return {"products": products[np.ix_(rows, np.searchsorted(dense, order[panel]))]}

@@ -5,18 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dask_npn._correlation.kernels.counts import tally
+from dask_npn._correlation.kernels.counts import add_by_sample, tally
 from dask_npn._correlation.measures.facts import FACTS
 from dask_npn._correlation.ranks import count_levels
 from dask_npn._correlation.ranks.count_levels import Levels
 from dask_npn._correlation.ranks.count_profile import MOST_SAMPLES, count_profile
-from dask_npn._correlation.rows import spans
-from dask_npn._io.annotations.depth import block_sums
+from dask_npn._correlation.rows import for_kernels, spans
+from dask_npn._io.annotations.depth import sample_sums
 from dask_npn._runtime.checkpoints.records import Record
 from dask_npn._runtime.job import Job
-from dask_npn._stages.cells.passes import Passes
 from dask_npn._stages.cells.sparse_scores import SparseScores
-from dask_npn._stages.cells.stored_counts import Band, StoredCounts
+from dask_npn._stages.cells.stored_counts import StoredCounts
 
 _MOST_PER_TASK = 128  # variables
 
@@ -26,14 +25,12 @@ class Ranked(NamedTuple):
     records: list[Record]  # as `ScoreBlocks` has them
 
 
-def sums_of_samples(job: Job, counts: StoredCounts, block_size: int) -> np.ndarray:
+def sums_of_samples(job: Job, counts: StoredCounts) -> np.ndarray:
     """As `depth.sample_sums`, shape (n, 4)."""
-    themselves = Levels(
-        first=np.zeros(counts.n_variables, np.int64),
-        table=np.arange(counts.largest.max() + 1, dtype=np.float32),
-    )
-    passes = Passes(job, SparseScores.plain(counts, themselves, block_size))
-    return passes.stacked("Measuring depths", _sums)
+    of_each_count = sample_sums(np.arange(counts.largest.max() + 1)[:, None])
+    shared = job.executor.share(counts), job.executor.share(of_each_count)
+    tasks = [(index,) for index in range(len(counts.bands))]
+    return np.concatenate(job.run("Measuring depths", _sums, shared, tasks))
 
 
 def rank_counts(job: Job, counts: StoredCounts, block_size: int) -> Ranked:
@@ -47,8 +44,12 @@ def _first_levels(largest: np.ndarray) -> np.ndarray:
     return np.cumsum(largest + 1) - (largest + 1)
 
 
-def _sums(values: SparseScores, band: Band) -> np.ndarray:
-    return block_sums(values.excesses(band, np.arange(values.shape[0])).T)
+def _sums(counts: StoredCounts, of_each_count: np.ndarray, index: int) -> np.ndarray:
+    band = counts.bands[index]
+    sums = np.zeros((band.height, of_each_count.shape[1]))
+    block = counts.read(band, np.arange(counts.n_variables))
+    add_by_sample(block, for_kernels(of_each_count), sums)
+    return sums
 
 
 def _rank(counts: StoredCounts, block_size: int, span: slice) -> Record:
