@@ -5,6 +5,8 @@ The pair of variables i < j has the number i p + j.
 
 import numpy as np
 
+from dask_npn._solvers.sets import distinct
+
 # Stores hold records of these fields in this order. They are read by position, so names may change.
 ESTIMATES = np.dtype(
     [
@@ -18,7 +20,7 @@ ESTIMATES = np.dtype(
 
 def pair_numbers(i: np.ndarray, j: np.ndarray, n_variables: int) -> np.ndarray:
     """The distinct pairs among these ends, in rising order. A variable is no pair with itself."""
-    return np.unique(number_each(i, j, n_variables)[i != j])
+    return distinct(number_each(i, j, n_variables)[i != j])
 
 
 def number_each(i: np.ndarray, j: np.ndarray, n_variables: int) -> np.ndarray:
