@@ -28,8 +28,9 @@ class NodewiseEstimator(PenalizedEstimator):
         matrix that is nearest in the matrix l1 norm. The default is "intersection" for CLIME and
         adaptive CLIME, and "union" for the others.
     solver : "auto", "highs" or "parametric"
-        "auto" gives HiGHS the LPs at a single alpha whose answer is not plain, and the parametric
-        simplex the paths and the large working sets. The solution and its certificate are the same.
+        Among up to 512 variables, "auto" gives HiGHS the small LPs at a single alpha whose answer
+        is not plain. The parametric simplex gets all others. The solution and its certificate are
+        the same.
     max_degree : int, optional
         A column that is infeasible, or has more neighbours than this, is solved at a larger
         alpha and flagged. By default the number of samples, up to 1,000.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -38,6 +38,7 @@ class Query:
     owner: np.ndarray  # which of `sets` each v leaves out
     sets: WorkingSets  # of which only the members matter, and not the blocks
     candidates: np.ndarray | None = None  # the j that count, if not all
+    follows_glance: bool = False  # which has already tried the likeliest offenders
 
     def subset(self, which: np.ndarray | slice) -> "Query":
         """The same question about some of the vectors."""
@@ -93,3 +94,19 @@ class CorrelationMatrix(Protocol):
         Also returns, for each vector, the variables that break it worst or come close,
         padded with -1. Isolated variables never count.
         """
+
+
+class Glance(NamedTuple):
+    """What `violators` returns, except that nothing is known of the open vectors."""
+
+    violated: np.ndarray
+    offenders: np.ndarray
+    is_open: np.ndarray
+
+
+@runtime_checkable
+class GlancingMatrix(Protocol):
+    """A matrix that answers most of a query far more cheaply than all of it."""
+
+    def glance(self, query: Query) -> Glance:
+        """Settle the vectors that need no pass over all variables."""

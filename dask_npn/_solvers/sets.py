@@ -1,5 +1,6 @@
 """The working sets of a batch of column problems, in flat arrays for compiled code."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -86,6 +87,19 @@ class WorkingSets:
         n_others = np.bincount(keys // width, minlength=len(targets))
         members = np.insert(keys % width, offsets(n_others)[:-1], targets)
         return cls.create(n_others + 1, members, np.full(len(members), weight))
+
+    @classmethod
+    def joined(cls, parts: Sequence["WorkingSets"]) -> "WorkingSets":
+        """The sets of all parts, one after another."""
+        sizes = np.concatenate([part.sizes for part in parts])
+        return cls(
+            start=offsets(sizes),
+            members=np.concatenate([part.members for part in parts]),
+            weights=np.concatenate([part.weights for part in parts]),
+            known=np.concatenate([part.known for part in parts]),
+            block_start=offsets(sizes**2),
+            blocks=np.concatenate([part.blocks for part in parts]),
+        )
 
     def __len__(self) -> int:
         return len(self.known)

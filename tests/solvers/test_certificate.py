@@ -68,8 +68,9 @@ def too_short(answer, arguments):
 
 
 def feasible_but_not_least(answer, arguments):
-    sets, kind, alphas, *rest = arguments
-    other = rounds.solve_parametric.genuine(sets, kind, 0.97 * alphas, *rest)
+    sets, kind, alphas, *rest, _ = arguments
+    blank = Restricted.blank(sets, alphas)
+    other = rounds.solve_parametric.genuine(sets, kind, 0.97 * alphas, *rest, blank)
     answer.x[:], answer.y[:] = other.x, other.y
 
 

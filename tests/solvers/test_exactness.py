@@ -99,6 +99,13 @@ def test_auto_gives_highs_what_is_not_plain_and_leaves_it_for_paths_and_dense_co
     assert solvers(npn.CLIME().path(X, [0.4, 0.3])[1]) == {"parametric"}
 
 
+def test_auto_gives_a_large_job_to_the_parametric_simplex():
+    X = sample(300, 520)
+    model = npn.CLIME(0.16).fit(X)
+    assert set(model.network_.diagnostics["solver"]) == {"direct", "parametric"}
+    assert_same(model, npn.CLIME(0.16, solver="highs").fit(X))
+
+
 @pytest.mark.parametrize("estimator", [npn.CLIME, npn.AdaptiveCLIME, npn.AdaptiveDantzig])
 def test_plain_answers_are_those_of_highs(estimator):
     X = sample(200, 60)

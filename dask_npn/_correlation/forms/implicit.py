@@ -23,8 +23,8 @@ from dask_npn._correlation.rows import spans
 from dask_npn._correlation.scores import ComputedRows, Scores
 from dask_npn._correlation.screening.screen import Hits, Probes
 from dask_npn._correlation.screening.screens import Screens
-from dask_npn._solvers.matrix import Query
-from dask_npn._solvers.sets import WorkingSets
+from dask_npn._solvers.matrix import Glance, Query
+from dask_npn._solvers.sets import WorkingSets, offsets
 
 Array = np.ndarray
 
@@ -108,12 +108,29 @@ class ImplicitR:
         if not self.scores.measure.is_product:
             return self._by_rows().violators(query)
 
-        violated = np.empty(len(query.bound), bool)
-        offenders = np.full((len(violated), query.limit.max() + 1), -1)
-        for run in self._runs(query.vectors.indptr):
-            violated[run], names = self._violators(query.subset(run))
-            offenders[run, : names.shape[1]] = names
+        violated, offenders, is_open = self.glance(query)
+        for numbers, part in self._parts(query, np.flatnonzero(is_open)):
+            violated[numbers], names = self._screened(part)
+            offenders[numbers] = -1
+            offenders[numbers, : names.shape[1]] = names
         return violated, offenders
+
+    def glance(self, query: Query) -> Glance:
+        """What the lists of partners show."""
+        n_vectors = len(query.bound)
+        violated = np.zeros(n_vectors, bool)
+        offenders = np.full((n_vectors, query.limit.max() + 1), -1)
+        is_open = np.ones(n_vectors, bool)
+        if self.partners is None or not self.scores.measure.is_product:
+            return Glance(violated, offenders, is_open)
+
+        asked = np.arange(n_vectors)
+        if query.follows_glance:
+            asked = asked[self._lists_may_settle(self.partners, query)]
+        for numbers, part in self._parts(query, asked):
+            violated[numbers], names, is_open[numbers] = self._from_lists(self.partners, part)
+            offenders[numbers, : names.shape[1]] = names
+        return Glance(violated, offenders, is_open)
 
     def _by_rows(self) -> TabulatedR:
         return TabulatedR(ComputedRows(self.scores), self.usable, self.scores.diagonal)
@@ -143,31 +160,37 @@ class ImplicitR:
             entries[requests] = products.entries(left, right, scale[requests], scores.measure.sine)
         return entries
 
-    def _violators(self, query: Query) -> tuple[Array, Array]:
-        """Settle what the lists of partners can, and screen all variables for the other vectors."""
-        n_vectors = len(query.bound)
-        candidates = query.among(self.usable)
-        if self.partners is None:
-            violated = np.zeros(n_vectors, bool)
-            offenders = np.full((n_vectors, query.limit.max() + 1), -1)
-            unsettled = np.arange(n_vectors)
-        else:
-            steepest = products.STEEPEST if self.scores.measure.sine else 1.0
-            suspects = self.partners.suspects(query.vectors, query.bound / steepest, candidates)
-            check = _Check(self.scores, query)
-            hits = self.screens.table.hits(check.probes, suspects.vector, suspects.variable)
-            violated, offenders = check.result([hits])
-            unsettled = np.flatnonzero(~suspects.is_complete & ~violated)
+    def _screened(self, query: Query) -> tuple[Array, Array]:
+        """The exact answer, from a pass over all variables."""
+        candidates = np.flatnonzero(query.among(self.usable))
+        check = _Check(self.scores, query)
+        return check.result(self.screens.fastest.hits(check.probes, candidates, check.sieve.levels))
 
-        if len(unsettled):
-            remainder = query if len(unsettled) == n_vectors else query.subset(unsettled)
-            check = _Check(self.scores, remainder)
-            screen = self.screens.fastest
-            tiles = screen.hits(check.probes, np.flatnonzero(candidates), check.sieve.levels)
-            violated[unsettled], names = check.result(tiles)
-            offenders[unsettled] = -1
-            offenders[unsettled, : names.shape[1]] = names
-        return violated, offenders
+    def _from_lists(self, partners: Partners, query: Query) -> Glance:
+        bound = self._bound_on_products(query)
+        suspects = partners.suspects(query.vectors, bound, query.among(self.usable))
+        check = _Check(self.scores, query)
+        hits = self.screens.table.hits(check.probes, suspects.vector, suspects.variable)
+        violated, offenders = check.result([hits])
+        return Glance(violated, offenders, is_open=~suspects.is_complete & ~violated)
+
+    def _lists_may_settle(self, partners: Partners, query: Query) -> Array:
+        """Whether the variables on none of its members' lists keep each vector's bound."""
+        vectors = query.vectors
+        terms = np.abs(vectors.data) * partners.rest[vectors.indices]
+        return np.bincount(vectors.rows, terms, len(query.bound)) < self._bound_on_products(query)
+
+    def _bound_on_products(self, query: Query) -> Array:
+        return query.bound / (products.STEEPEST if self.scores.measure.sine else 1.0)
+
+    def _parts(self, query: Query, which: Array) -> Iterator[tuple[Array, Query]]:
+        """Runs of the vectors numbered in `which`, each with its part of the query."""
+        if not len(which):
+            return
+        sizes = np.diff(query.vectors.indptr)[which]
+        for run in self._runs(offsets(sizes)):
+            is_whole = run.stop - run.start == len(query.bound)
+            yield which[run], query if is_whole else query.subset(which[run])
 
 
 class _Check:

@@ -1,5 +1,6 @@
 """The open problems that go through a round together."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -37,6 +38,7 @@ class Batch:
     alphas: np.ndarray  # m x L, falling along a row
     pending: np.ndarray  # m x L: what is not solved yet
     guess: Guess
+    has_waited: bool = False  # a glance outside its sets found nothing, so a full search is due
 
     @classmethod
     def start(cls, sets: WorkingSets, alphas: np.ndarray, engine: str) -> "Batch":
@@ -51,6 +53,24 @@ class Batch:
             pending=np.ones((len(sets), len(alphas)), bool),
             guess=Guess(np.zeros(shape), np.zeros(shape)),
         )
+
+    @classmethod
+    def after_waiting(cls, parts: Sequence["Batch"]) -> "Batch":
+        """The problems of all parts, which have the same levels and engine, in rising order."""
+        joined = cls(
+            WorkingSets.joined([part.sets for part in parts]),
+            parts[0].engine,
+            problems=np.concatenate([part.problems for part in parts]),
+            levels=parts[0].levels,
+            alphas=np.concatenate([part.alphas for part in parts]),
+            pending=np.concatenate([part.pending for part in parts]),
+            guess=Guess(
+                x=np.hstack([part.guess.x for part in parts]),
+                y=np.hstack([part.guess.y for part in parts]),
+            ),
+            has_waited=True,
+        )
+        return joined.part(np.argsort(joined.problems))
 
     @property
     def places(self) -> tuple[np.ndarray, np.ndarray]:

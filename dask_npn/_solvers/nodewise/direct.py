@@ -33,8 +33,11 @@ class _Support(NamedTuple):
     scratch: Array
 
 
-def solve_plain(sets: WorkingSets, kind: int, alphas: Array) -> Restricted:
-    """Solve what is plain at each problem's one alpha, and leave the rest as `FAILED`."""
+def solve_plain(sets: WorkingSets, kind: int, alphas: Array, largest_set: int) -> Restricted:
+    """Solve what is plain at each problem's one alpha, and leave the rest as `FAILED`.
+
+    Problems with more members than `largest_set` are not tried.
+    """
     answer = Restricted.blank(sets, alphas)
     support = _Support(
         active=np.empty(_MOST, np.int64),
@@ -44,18 +47,24 @@ def solve_plain(sets: WorkingSets, kind: int, alphas: Array) -> Restricted:
         inverse=np.empty((_MOST, _MOST)),
         scratch=np.empty(_MOST),
     )
-    _solve_batch(sets.arrays, is_regression(kind), alphas.ravel(), support, answer)
+    problems = np.flatnonzero(sets.sizes <= largest_set)
+    _solve_batch(sets.arrays, problems, is_regression(kind), alphas.ravel(), support, answer)
     return answer
 
 
 @jit
 def _solve_batch(
-    sets: SetArrays, is_regression: bool, alphas: Array, support: _Support, answer: Restricted
+    sets: SetArrays,
+    problems: Array,
+    is_regression: bool,
+    alphas: Array,
+    support: _Support,
+    answer: Restricted,
 ) -> None:
     """Grow each support by its most broken row, and shrink it where a sign comes out wrong."""
     active, sign, x, y, inverse, _ = support
     first_row = 1 if is_regression else 0
-    for c in range(len(alphas)):
+    for c in problems:
         alpha = alphas[c]
         start = sets.start[c]
         size = sets.start[c + 1] - start

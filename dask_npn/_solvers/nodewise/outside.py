@@ -6,14 +6,18 @@ There x_j = y_j = 0, so the solution on the set is optimal among all variables i
 
 A ray y that proves the set infeasible does so for all variables if (R y)_j = 0. Each of these is a
 `Query`, which the correlation matrix answers exactly, with the names of the worst offenders.
+
+Some matrices settle most vectors at a *glance*, and need a pass over all variables for the rest.
+That pass costs as much for one vector as for dozens, so a few open problems *wait* for others.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from dask_npn._jit import jit
-from dask_npn._solvers.matrix import CorrelationMatrix, Query, Vectors
+from dask_npn._solvers.matrix import CorrelationMatrix, GlancingMatrix, Query, Vectors
 from dask_npn._solvers.nodewise.batch import Additions, Batch, last_marked
 from dask_npn._solvers.nodewise.weights import Weights
 from dask_npn._solvers.problem import (
@@ -29,6 +33,8 @@ from dask_npn._solvers.problem import (
 from dask_npn._solvers.sets import SetArrays, distinct
 
 Array = np.ndarray
+
+_FULL_PASS = 192  # open vectors that are worth a pass of their own
 
 
 def dead_end(kind: int) -> int:
@@ -46,7 +52,10 @@ class _Asked(NamedTuple):
 
 
 class Search:
-    """One round's look outside the working sets of a batch."""
+    """One round's look outside the working sets of a batch.
+
+    With `may_wait`, it can leave problems undecided, and marks them as `waiting`.
+    """
 
     def __init__(
         self,
@@ -56,6 +65,7 @@ class Search:
         candidates: Array | None,
         batch: Batch,
         answer: Restricted,
+        may_wait: bool = False,
     ) -> None:
         self.R = R
         self.kind = kind
@@ -69,6 +79,9 @@ class Search:
         self.ended[:, -1] = answer.state[:, -1] == dead_end(kind)
         self.alphas = np.where(self.ended, answer.reached[:, None], batch.alphas)
         self.broken = np.zeros(batch.alphas.shape, bool)
+        self.has_waited = batch.has_waited
+        self.may_wait = may_wait and not batch.has_waited and not self.ended.any()
+        self.unsettled = np.zeros(batch.alphas.shape, bool)
         self.offenders = [np.empty(0, np.int64)]  # as set number times p, plus variable
 
     def optimal_among_all(self, certified: Array) -> Array:
@@ -77,7 +90,7 @@ class Search:
         last = last_marked(certified)
         primal = last | self.ended if self.kind == LASSO else last
         self._ask(primal, dual=last | self.ended)
-        optimal = certified & ~self.broken.any(axis=1, keepdims=True)
+        optimal = certified & ~(self.broken | self.unsettled).any(axis=1, keepdims=True)
         earlier = optimal & ~last
         if not earlier.any():
             return optimal
@@ -89,6 +102,11 @@ class Search:
         self._ask(primal=earlier & (opens_piece | closes_piece), dual=earlier & closes_piece)
         number = np.cumsum(opens_piece).reshape(piece.shape)
         return optimal & ~np.isin(number, number[self.broken])
+
+    @property
+    def waiting(self) -> Array:
+        """m x L: the solutions that break nothing so far, but have not met all variables."""
+        return self.unsettled & ~self.broken
 
     def additions(self) -> Additions:
         """The variables that broke a constraint or nearly did."""
@@ -118,11 +136,28 @@ class Search:
         limit = np.clip(self.sets.sizes[owner] // 16 + supports // 2, 13, 256)
         limit[asked.primal.sum(axis=1)[owner] > 1] = 4
 
-        query = Query(vectors, bounds, limit, owner, self.hidden, candidates)
-        violated, worst = self.R.violators(query)
+        query = Query(vectors, bounds, limit, owner, self.hidden, candidates, self.has_waited)
+        if self.has_waited or not isinstance(self.R, GlancingMatrix):
+            self._note(slots, *self.R.violators(query))
+            return
+
+        glance = self.R.glance(query)
+        self._note(slots, glance.violated, glance.offenders)
+        # A solution that is known to break one constraint will be solved again in any case.
+        still_open = np.flatnonzero(glance.is_open & ~self.broken.flat[slots])
+        if not len(still_open):
+            return
+        if self.may_wait and len(still_open) < min(_FULL_PASS, len(slots)):
+            self.unsettled.flat[slots[still_open]] = True
+            return
+        remainder = replace(query.subset(still_open), follows_glance=True)
+        self._note(slots[still_open], *self.R.violators(remainder))
+
+    def _note(self, slots: Array, violated: Array, offenders: Array) -> None:
         self.broken.flat[slots[violated]] = True
-        worst = worst[violated]
-        keys = owner[violated, None] * self.R.n_variables + worst
+        worst = offenders[violated]
+        owner = slots[violated] // self.alphas.shape[1]
+        keys = owner[:, None] * self.R.n_variables + worst
         self.offenders.append(keys[worst >= 0])
 
 

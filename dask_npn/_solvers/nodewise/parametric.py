@@ -91,10 +91,21 @@ class _Stops(NamedTuple):
 
 
 def solve_parametric(
-    sets: WorkingSets, kind: int, alphas: Array, cap: int, pending: Array, guess: Guess
+    sets: WorkingSets,
+    kind: int,
+    alphas: Array,
+    cap: int,
+    pending: Array,
+    guess: Guess,
+    answer: Restricted,
 ) -> Restricted:
-    """Solve each problem on its working set at its pending alphas, with at most `cap` nonzeros."""
-    answer = Restricted.blank(sets, alphas)
+    """Solve each problem that `answer` leaves open at its pending alphas.
+
+    No solution has more than `cap` nonzeros.
+    """
+    unsolved = np.flatnonzero(answer.state[:, 0] != SOLVED)
+    if not len(unsolved):
+        return answer
     # Settled levels repeat a pending one, so that each path falls and ends early.
     route = np.minimum.accumulate(np.where(pending, alphas, np.inf), axis=1)
     largest = np.max(alphas, axis=1, where=pending, initial=0, keepdims=True)
@@ -104,13 +115,14 @@ def solve_parametric(
         _solve_columnwise(sets.arrays, kind, route, cap, pending, answer)
     else:
         guess = Guess(np.ascontiguousarray(guess.x), np.ascontiguousarray(guess.y))
-        _solve_batch(sets.arrays, kind, route, cap, pending, guess, answer)
+        _solve_batch(sets.arrays, unsolved, kind, route, cap, pending, guess, answer)
     return answer
 
 
 @jit
 def _solve_batch(
     sets: SetArrays,
+    problems: Array,
     kind: int,
     alphas: Array,
     cap: int,
@@ -121,7 +133,7 @@ def _solve_batch(
     """Repair each problem's last solutions where that pays, and else follow its path afresh."""
     xs, ys, state, piece, reached = answer
     n_levels = alphas.shape[1]
-    for c in range(len(alphas)):
+    for c in problems:
         problem = _problem(sets, c, kind, cap)
         start = sets.start[c]
         stop = sets.start[c + 1]

@@ -26,8 +26,9 @@ from dask_npn._solvers.nodewise.weights import Weights
 from dask_npn._solvers.problem import CLIME, DANTZIG, FAILED, LASSO, SOLVED, TOO_DENSE, Restricted
 from dask_npn._solvers.sets import BLOCK_BYTES, WorkingSets
 
-LARGE_SET = 24  # from here on the parametric simplex is many times faster than HiGHS
-# A small job with sparse columns is over before that simplex has been compiled or loaded.
+LARGE_SET = 24  # beyond this an answer is seldom plain
+# The parametric simplex is many times faster than HiGHS, but a small job with sparse columns is
+# over before it has been compiled or loaded.
 _SMALL_JOB = 512  # variables
 _SMALL_JOBS_SET = 96
 _SMALL_JOBS_SUPPORT = 20
@@ -57,9 +58,14 @@ class Stage:
         """Whether each problem gets the engine that suits its size."""
         return self.solver == "auto" and len(self.alphas) == 1 and self.kind in (CLIME, DANTZIG)
 
+    @property
+    def first_engine(self) -> str:
+        is_small = self.chooses_engine and self.R.n_variables <= _SMALL_JOB
+        return "highs" if is_small else "parametric"
+
 
 class _Outcome(NamedTuple):
-    """What a round found for m problems at L alphas. The last four are m x L marks."""
+    """What a round found for m problems at L alphas. The last five are m x L marks."""
 
     answer: Restricted
     certificate: Certificate
@@ -67,6 +73,7 @@ class _Outcome(NamedTuple):
     additions: Additions
     certified: np.ndarray  # optimal on the working set
     optimal: np.ndarray  # and among all variables
+    waiting: np.ndarray  # for a search among all variables
     tied: np.ndarray
     failed: np.ndarray
 
@@ -90,13 +97,14 @@ class Rounds:
         self.rows = [np.empty(0, np.int64)]
         self.values = [np.empty(0)]
 
-        batch = Batch.start(sets, stage.alphas, "highs" if stage.chooses_engine else "parametric")
+        batch = Batch.start(sets, stage.alphas, stage.first_engine)
         self.stack = batch.by_level("highs") if stage.solver == "highs" else [batch]
+        self.waiting: list[Batch] = []
 
     def solve(self) -> Columns:
-        while self.stack:
+        while self.stack or self.waiting:
             self.stage.interrupt()
-            batch = self.stack.pop()
+            batch = self._next_batch()
             if not len(batch.sets):
                 continue
             parts = self._divided(batch)
@@ -115,14 +123,22 @@ class Rounds:
             values=np.concatenate(self.values),
         )
 
+    def _next_batch(self) -> Batch:
+        """The waiting problems go last, unless they take too much memory."""
+        waiting_bytes = sum(part.sets.blocks.nbytes for part in self.waiting)
+        if self.stack and waiting_bytes <= BLOCK_BYTES // 2:
+            return self.stack.pop()
+        batch = Batch.after_waiting(self.waiting)
+        self.waiting = []
+        return batch
+
     def _divided(self, batch: Batch) -> list[Batch]:
         """Split off the problems that outgrew HiGHS, or halve a batch that outgrew its memory."""
         sets = batch.sets
         if self.stage.chooses_engine and batch.engine == "highs":
+            support = sets.count(batch.guess.x[0] != 0)
             large = (sets.sizes > LARGE_SET) & ~self.has_left_highs[batch.problems]
-            if self.stage.R.n_variables <= _SMALL_JOB:
-                support = sets.count(batch.guess.x[0] != 0)
-                large &= (sets.sizes > _SMALL_JOBS_SET) | (support > _SMALL_JOBS_SUPPORT)
+            large &= (sets.sizes > _SMALL_JOBS_SET) | (support > _SMALL_JOBS_SUPPORT)
             if large.any():
                 self.has_left_highs[batch.problems[large]] = True
                 return [
@@ -143,15 +159,20 @@ class Rounds:
         if not batch.pending.any():
             return
 
+        is_certified = batch.per_member(outcome.certified)
+        batch.guess = Guess(
+            x=np.where(is_certified, outcome.answer.x, 0.0),
+            y=np.where(is_certified, outcome.answer.y, 0.0),
+        )
+        batch.has_waited = False
+        if outcome.waiting.any():
+            self.waiting.append(batch.part(np.flatnonzero(outcome.waiting.any(axis=1))))
+            batch.pending = batch.pending & ~outcome.waiting
+
         forced_rungs = self._charge(batch, outcome)
         self._hand_over(batch, outcome.failed)
         self._climb(batch, outcome, forced_rungs)
         if batch.pending.any():
-            is_certified = batch.per_member(outcome.certified)
-            batch.guess = Guess(
-                x=np.where(is_certified, outcome.answer.x, 0.0),
-                y=np.where(is_certified, outcome.answer.y, 0.0),
-            )
             unfinished = np.flatnonzero(batch.pending.any(axis=1))
             self.stack.append(batch.part(unfinished, outcome.additions))
 
@@ -172,10 +193,23 @@ class Rounds:
             certified &= certificate.holds
         failed = (solved & ~certified) | (batch.pending & (answer.state == FAILED))
 
-        search = Search(stage.R, stage.kind, stage.weights, stage.candidates, batch, answer)
+        # Problems that wait are joined later, and so must have their level and engine in common.
+        may_wait = len(stage.alphas) == 1 and batch.engine == "parametric"
+        search = Search(
+            stage.R, stage.kind, stage.weights, stage.candidates, batch, answer, may_wait
+        )
         optimal = search.optimal_among_all(certified)
-        additions = search.additions()
-        return _Outcome(answer, certificate, engines, additions, certified, optimal, tied, failed)
+        return _Outcome(
+            answer,
+            certificate,
+            engines,
+            additions=search.additions(),
+            certified=certified,
+            optimal=optimal,
+            waiting=search.waiting,
+            tied=tied,
+            failed=failed,
+        )
 
     def _run_engine(self, batch: Batch) -> tuple[Restricted, np.ndarray]:
         """The answers, and for each problem who gave them."""
@@ -183,15 +217,18 @@ class Rounds:
         kind = self.stage.kind
         cap = self.stage.support_cap
         engines = np.full(len(sets), ENGINES.index(batch.engine))
-        if batch.engine == "parametric":
-            answer = solve_parametric(sets, kind, batch.alphas, cap, batch.pending, batch.guess)
-            return answer, engines
-        if self.stage.chooses_engine and not self.failures.any():
-            plain = solve_plain(sets, kind, batch.alphas)
+        is_first_engine = batch.engine == self.stage.first_engine
+        if self.stage.chooses_engine and is_first_engine and not self.failures.any():
+            largest_set = _SMALL_JOBS_SET if batch.engine == "highs" else LARGE_SET
+            plain = solve_plain(sets, kind, batch.alphas, largest_set)
             engines[plain.state[:, 0] == SOLVED] = ENGINES.index("direct")
         else:
             plain = Restricted.blank(sets, batch.alphas)
-        return solve_highs(sets, kind, batch.alphas, cap, batch.guess, plain), engines
+
+        if batch.engine == "highs":
+            return solve_highs(sets, kind, batch.alphas, cap, batch.guess, plain), engines
+        answer = solve_parametric(sets, kind, batch.alphas, cap, batch.pending, batch.guess, plain)
+        return answer, engines
 
     def _record(self, batch: Batch, outcome: _Outcome, done: np.ndarray) -> None:
         """Keep the figures and the nonzeros of the solutions that are `done`."""
