@@ -5,9 +5,12 @@ That release wrote format_3/ by running this file as it then was. The folder is 
 
 import contextlib
 import json
+import lzma
+import pickle
 import tarfile
 import tempfile
 import warnings
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +19,7 @@ import pandas as pd
 import dask_npn as npn
 from dask_npn._cli import main
 from tests.release.jobs_0_2 import BATCH, FACTOR, GROUPS, without_owner
+from tests.release.pickled_calls import LIBRARIES
 
 RELEASED = Path(__file__).with_name("format_3")
 
@@ -46,6 +50,17 @@ TABLES = {
 }
 
 
+def write_distribution():
+    """The estimator is a pickle within the pickle, so that the libraries can be checked first."""
+    fitted = npn.Nonparanormal(whitened(covariates=BATCH)).fit(TABLE)
+    pinned = {
+        "libraries": {name: version(name) for name in LIBRARIES},
+        "estimator": pickle.dumps(fitted, protocol=5),
+        "scores": fitted.score_samples(TABLE[:10], covariates=BATCH[:10]).tolist(),
+    }
+    (RELEASED / "nonparanormal.xz").write_bytes(lzma.compress(pickle.dumps(pinned, protocol=5)))
+
+
 def write_pins():
     edges = {}
     for name, job in NETWORKS.items():
@@ -68,3 +83,4 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         write_pins()
+    write_distribution()

@@ -1,14 +1,18 @@
 """The stores that release 0.3.0 was the first to write keep opening."""
 
 import json
+import lzma
+import pickle
 import tarfile
+from importlib.metadata import version
 
 import numpy as np
 import pandas as pd
 import pytest
+from packaging.version import Version
 
 import dask_npn as npn
-from tests.release.jobs_0_3 import NETWORKS, RELEASED, TABLE, TABLES, two_tables, whitened
+from tests.release.jobs_0_3 import BATCH, NETWORKS, RELEASED, TABLE, TABLES, two_tables, whitened
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
@@ -55,6 +59,16 @@ def test_a_data_store_keeps_its_tables_and_warnings(unpacked):
 def test_a_whitened_correlation_store_opens(unpacked):
     today = npn.correlation(two_tables(), whiten=True)
     np.testing.assert_allclose(npn.read(unpacked / "correlation.zarr"), today, atol=1e-5)
+
+
+def test_a_pickled_distribution_gives_its_scores():
+    pinned = pickle.loads(lzma.decompress((RELEASED / "nonparanormal.xz").read_bytes()))
+    for library, written_with in pinned["libraries"].items():
+        if Version(version(library)) < Version(written_with):
+            pytest.skip(f"{library} cannot read the pickles of its later versions")
+    fitted = pickle.loads(pinned["estimator"])
+    scores = fitted.score_samples(TABLE[:10], covariates=BATCH[:10])
+    np.testing.assert_allclose(scores, pinned["scores"], rtol=1e-5)
 
 
 @pytest.mark.slow
