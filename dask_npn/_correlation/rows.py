@@ -2,7 +2,7 @@
 
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
@@ -30,6 +30,14 @@ class Part(NamedTuple):
     requests: np.ndarray
     rows: np.ndarray
     place: np.ndarray
+
+
+class Run(NamedTuple):
+    """Some of a rising list of wanted rows: those of `wanted[span]` are in `rows`."""
+
+    span: slice
+    rows: np.ndarray  # consecutive rows of the matrix
+    first: int  # the number of the first of them
 
 
 def distinct_parts(wanted: np.ndarray, step: int) -> Iterator[Part]:
@@ -67,6 +75,25 @@ class Rows(ABC):
         """Like `gather`, in bounded memory."""
         for requests, distinct, place in distinct_parts(rows, self.step):
             yield Part(requests, self.take(distinct), place)
+
+    def runs(self, rows: np.ndarray) -> Iterator[Run]:
+        """The given rows, which rise, in bounded memory and among their neighbours."""
+        for span in spans(self.shape[0], self.step):
+            start, stop = np.searchsorted(rows, [span.start, span.stop])
+            if start < stop:
+                yield Run(slice(start, stop), self.read(span), span.start)
+
+    def bring_near(self) -> None:  # noqa: B027
+        """Prepare for many reads of all rows."""
+
+    def alongside(self, parts: Iterable[np.ndarray], shape: tuple[int, int], dtype: Any) -> "Rows":
+        """Another matrix, from consecutive parts of its rows, kept where this one is."""
+        array = np.empty(shape, dtype)
+        first = 0
+        for part in parts:
+            array[first : first + len(part)] = part
+            first += len(part)
+        return MemoryRows(array)
 
 
 _IN_THIS_PROCESS: "WeakValueDictionary[str, MemoryRows]" = WeakValueDictionary()
@@ -108,6 +135,9 @@ class MemoryRows(Rows):
     def gather_in_parts(self, rows: np.ndarray) -> Iterator[Part]:
         array, place = self.gather(rows)
         yield Part(np.arange(len(rows)), array, place)
+
+    def runs(self, rows: np.ndarray) -> Iterator[Run]:
+        yield Run(slice(0, len(rows)), self.array, 0)
 
 
 class SideBySide(Rows):

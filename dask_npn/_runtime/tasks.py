@@ -34,6 +34,15 @@ def name_tasks(tasks: Tasks) -> dict[str, Task]:
     return named
 
 
+def from_both_ends(items: Sequence[Result]) -> list[Result]:
+    """For tasks that get steadily shorter: in this order, their count shows how much is left.
+
+    >>> from_both_ends([0, 1, 2, 3, 4])
+    [0, 4, 1, 3, 2]
+    """
+    return [items[-(k + 1) // 2 if k % 2 else k // 2] for k in range(len(items))]
+
+
 def in_order(names: Iterable[str], finished: Iterator[tuple[str, Result]]) -> Iterator[Result]:
     """Yield the results in the order of the names, holding back those that finish early.
 

@@ -89,7 +89,7 @@ class Dataset:
         """The `Scores`."""
         if self._scores is None:
             executor = self.job.executor
-            self._scores = executor.hold(
+            self._scores = executor.keep(
                 Scores,
                 self.blocks.rows,
                 executor.share(self.profile.variables.scale),
@@ -102,7 +102,7 @@ class Dataset:
     def screens(self) -> Handle:
         """The scores with the planned kernel, for a search among all their products."""
         kernel = "float32" if self.plan.kernel in (None, TABLE) else self.plan.kernel
-        return self.job.executor.hold(Screens, self.scores(), kernel)
+        return self.job.executor.keep(Screens, self.scores(), kernel)
 
     def matrix(self) -> Handle:
         """R in the planned form."""
@@ -117,9 +117,10 @@ class Dataset:
         """The lists that spare an implicit R most products, if they were planned."""
         if self._partners is None and self.plan.partners:
             complete = np.setdiff1d(self.profile.usable, self.profile.incomplete)
-            self._partners = find_partners(
+            self._partners, scratch = find_partners(
                 self.job, self.matrix(), complete, self.plan, self._kept_key
             )
+            self._scratches.append(scratch)
         return self._partners
 
     def matrix_for_blocks(self) -> Handle:

@@ -4,9 +4,10 @@ import contextlib
 import os
 import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from itertools import groupby
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,6 +21,12 @@ _Result = TypeVar("_Result")
 PARTIAL = ".partial-"
 _ABANDONED_SECONDS = 24 * 3600
 _BYTES_WORTH_A_REQUEST = 2**20
+
+
+class ByteRange(NamedTuple):
+    file: str
+    start: int
+    stop: int
 
 
 @dataclass(frozen=True)
@@ -86,14 +93,37 @@ class Folder:
 
         is_complete = self._try("read", name, read)
         if not is_complete:
-            raise StoreError(
-                compose(
-                    "{file} is missing or cut short. Either it changed during the run, or a worker "
-                    "cannot reach the folder. Run again with a {store} that every worker sees.",
-                    file=str(self / name),
-                    store=Option("store"),
-                )
+            raise self._cut_short(name)
+
+    def get_ranges(self, ranges: Sequence[ByteRange], most_bytes: int) -> Iterator[bytes]:
+        """The contents of ranges of many files. About `most_bytes` are requested at once."""
+        ends = np.cumsum([part.stop - part.start for part in ranges])
+        for _, numbers in groupby(range(len(ranges)), lambda k: ends[k] // most_bytes):
+            yield from self._ranges_at_once([ranges[k] for k in numbers])
+
+    def _ranges_at_once(self, ranges: list[ByteRange]) -> list[bytes]:
+        def read(fs: Any, path: str) -> list[bytes]:
+            files, starts, stops = zip(*ranges, strict=True)
+            paths = [f"{path}/{file}" for file in files]
+            contents = fs.cat_ranges(paths, list(starts), list(stops))
+            for part, content in zip(ranges, contents, strict=True):
+                if isinstance(content, Exception) and not isinstance(content, FileNotFoundError):
+                    raise content
+                if isinstance(content, Exception) or len(content) != part.stop - part.start:
+                    raise self._cut_short(part.file)
+            return contents
+
+        return self._try("read", "", read)
+
+    def _cut_short(self, name: str) -> StoreError:
+        return StoreError(
+            compose(
+                "{file} is missing or cut short. Either it changed during the run, or a worker "
+                "cannot reach the folder. Run again with a {store} that every worker sees.",
+                file=str(self / name),
+                store=Option("store"),
             )
+        )
 
     def put(self, name: str, content: bytes | np.ndarray) -> None:
         """Write a file that appears whole or not at all."""

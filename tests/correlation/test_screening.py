@@ -11,6 +11,7 @@ from dask_npn._correlation.measures.adjusted import Adjusted
 from dask_npn._correlation.rows import MemoryRows
 from dask_npn._correlation.scores import Scores
 from dask_npn._correlation.screening import integer_kernel, integer_screen
+from dask_npn._correlation.screening.byte_table import ByteTable
 from dask_npn._correlation.screening.float_screen import FloatScreen
 from dask_npn._correlation.screening.integer_kernel import INSTRUCTIONS
 from dask_npn._correlation.screening.integer_screen import IntegerScreen, passes_self_test
@@ -46,7 +47,7 @@ def screen_for(request, monkeypatch):
             return FloatScreen(Scores(MemoryRows(rows), scale, Adjusted(0), 2**22))
         table = Rounded.blank(*rows.shape)
         table.put(0, rows, scale, 127, INSTRUCTIONS[name].run)
-        return IntegerScreen(table, name)
+        return IntegerScreen(ByteTable.of_rounded(table), name)
 
     return make
 
@@ -89,7 +90,7 @@ def test_the_margin_covers_errors_that_line_up(screen_for):
     screen = screen_for(rows, scale)
     if isinstance(screen, IntegerScreen):
         table = screen.table
-        lost = rows * scale[:, None] - (table.codes - 128.0) * table.step[:, None]
+        lost = rows * scale[:, None] - (table.codes.array - 128.0) * table.step[:, None]
         rows = np.vstack([np.sign(lost), rows])
     assert_screens(screen_for, rows, 20, np.arange(len(rows)), np.zeros(20))
 

@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 
-from dask_npn._correlation.forms import partners
+from dask_npn._correlation.forms import partner_lists, partners
 from dask_npn._correlation.forms.bordered import BorderedR
 from dask_npn._correlation.forms.coarse import CoarseR, upper_panel
 from dask_npn._correlation.forms.implicit import ImplicitR
@@ -50,11 +50,15 @@ def vectors_of(dense_rows):
 def lists_of(R, width, most=10**9):
     usable = np.flatnonzero(R.screens.scores.scale)
     levels = np.zeros(R.n_variables, np.float32)
-    levels[usable] = partners.thresholds(R.screens, width, usable)
-    lists = partners.PartnerLists(levels, width)
+    levels[usable] = partner_lists.thresholds(R.screens, width, usable)
+    lists = partner_lists.PartnerLists(slice(0, R.n_variables), width, R.n_variables)
+    lifts = {}
     for span in spans(len(usable), 100)[::-1]:
-        lists.add(usable[span], **partners.band(R.screens, levels, most, usable[span]))
-    return lists.finished()
+        band = partner_lists.band(R.screens, levels, most, usable[span])
+        lists.add(partner_lists.offers(levels, usable[span], band["row"], band["entry"]))
+        lifts[usable[span.start]] = band["lift"]
+    entries, rest = lists.finished(partner_lists.lifted(levels, lifts))
+    return partners.Partners(MemoryRows(entries), rest)
 
 
 @functools.cache
@@ -165,9 +169,9 @@ def test_no_product_outside_a_list_passes_its_bound(kernel, width, most):
     scores, R = problem("pearson", "complete")
     lists = lists_of(ImplicitR(scores, kernel), width, most)
     ceiling = np.tile(lists.rest[:, None], len(R))
-    row, place = np.nonzero(lists.entries)
-    entries = lists.entries[row, place]
-    ceiling[row, entries & 0xFFFF] = (entries >> 16) * partners._quantum(len(R))
+    row, place = np.nonzero(lists.entries.array)
+    entries = lists.entries.array[row, place]
+    ceiling[row, entries & 0xFFFF] = (entries >> 16) * partners.quantum_of(len(R))
     usable = scores.scale > 0
     assert (np.abs(R) <= ceiling)[np.ix_(usable, usable)].all()
     if most > 500 and width < len(R):  # and the bound is not far above the best possible

@@ -48,8 +48,8 @@ def test_a_cluster_gives_the_same(client):
 @pytest.mark.usefixtures("_short_lists")
 def test_partners_are_kept_and_serve_another_alpha_and_kernel(tmp_path, monkeypatch):
     npn.Dantzig(0.5, form="implicit", store=tmp_path).fit(X)
-    monkeypatch.setattr("dask_npn._correlation.forms.partners.band", None)
-    monkeypatch.setattr("dask_npn._correlation.forms.partners.thresholds", None)
+    monkeypatch.setattr("dask_npn._correlation.forms.partner_lists.band", None)
+    monkeypatch.setattr("dask_npn._correlation.forms.partner_lists.thresholds", None)
     with dask.config.set({"npn.kernel": KERNELS[0]}):
         found = npn.Dantzig(0.4, form="implicit", store=tmp_path).fit(X)
     assert_same(found, npn.Dantzig(0.4, form="memory").fit(X))
@@ -61,7 +61,7 @@ def test_partners_are_kept_and_serve_another_alpha_and_kernel(tmp_path, monkeypa
     ("shape", "settings", "uses_bytes", "partners"),
     [
         ((500, 100_000), {"memory": "1GB"}, True, 384),
-        ((500, 100_000), {"memory": "300MB"}, False, 0),
+        ((500, 100_000), {"memory": "300MB"}, True, 384),
         ((100, 3000), {"form": "implicit"}, False, 0),
     ],
 )

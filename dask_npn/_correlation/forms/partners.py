@@ -1,151 +1,34 @@
 """Each variable's strongest partners, and a bound on its products with all the rest.
 
-Half of Z'Z gives them all. Outside the lists of its members, |(R v)_j| <= sum |v_l| rest_l. Where
-that is within the bound, only a few j on those lists need a product, in place of all p.
-
-The lists are made in three steps. `thresholds` guesses from a sample which level fills each list.
-`band` screens a band of rows of Z'Z for the pairs above those levels. `PartnerLists` gathers them.
+Outside the lists of its members, |(R v)_j| <= sum |v_l| rest_l. Where that is within the bound,
+only a few j on those lists need a product, in place of all p. `partner_lists` makes them.
 
 An entry of a list is 32 bits: a size, rounded up to a whole number of *quanta*, above the partner's
 position. Entries therefore sort by size, and 0 is no entry.
 """
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dask_npn._correlation.forms.sieve import HitSieve
-from dask_npn._correlation.rows import for_kernels
-from dask_npn._correlation.screening.screens import Screens
-from dask_npn._correlation.screening.strong_pairs import SizedPairs
+from dask_npn._correlation.rows import MemoryRows, Rows, for_kernels
 from dask_npn._jit import jit
-from dask_npn._jit.prefetch import prefetch
-from dask_npn._solvers.matrix import Query, Vectors
-from dask_npn._solvers.sets import WorkingSets
+from dask_npn._solvers.matrix import Vectors
 
 Array = np.ndarray
 
 MOST_VARIABLES = 2**24  # leaves 8 bits for a size
-_RANK = 24  # of a level in the sample; the length of a list then varies by a fifth
-_SURPLUS = 1.1  # of the pairs above a level, over the room in a list
 _PAIR_COST = 24  # of a product taken alone, against one in a screen's tile
-_PAIRS_AHEAD = 16
 
 
-def _position_bits(n_variables: int) -> int:
+def position_bits(n_variables: int) -> int:
     return max((n_variables - 1).bit_length(), 16)
 
 
-def _quantum(n_variables: int) -> float:
+def quantum_of(n_variables: int) -> float:
     """The unit of an entry's size, at which the bits beside the position reach just past 1."""
-    return 1.01 / (2 ** (32 - _position_bits(n_variables)) - 2)
-
-
-def thresholds(screens: Screens, width: int, variables: Array) -> Array:
-    """For each variable, the product that about `width` others reach, judged from a sample.
-
-    The sample is so large that this is the variable's `_RANK`-th largest product in it.
-    """
-    usable = np.flatnonzero(screens.scores.scale > 0)
-    sample_size = min(len(usable), round(_RANK * len(usable) / (_SURPLUS * width)))
-    sample = np.sort(np.random.default_rng(0).choice(usable, sample_size, replace=False))
-
-    sieve = _largest_products(variables, min(_RANK, width))
-    for hits in screens.fastest.hits(screens.probes(variables), sample, sieve.levels):
-        sieve.take(hits._replace(size=hits.size + hits.margin / 2))  # about as `band` sees them
-    smallest_kept = sieve.sizes[:, 0]
-    return np.maximum(smallest_kept, 0).astype(np.float32)
-
-
-def _largest_products(variables: Array, limit: int) -> HitSieve:
-    """A sieve with no bound, which keeps each variable's `limit` largest products with others."""
-    count = len(variables)
-    nobody = variables[:0]
-    query = Query(
-        vectors=Vectors(np.empty(0), nobody, np.zeros(count + 1, np.int64)),
-        bound=np.full(count, np.inf),
-        limit=np.full(count, limit),
-        owner=np.arange(count),
-        sets=WorkingSets.around(variables, nobody, nobody),
-    )
-    return HitSieve(query, gain=np.ones(count), margin=np.zeros(count), floor=np.zeros(count))
-
-
-def band(screens: Screens, levels: Array, most: int, variables: Array) -> dict[str, Array]:
-    """The pairs of `variables` and later ones that reach either one's level, of shape (p,).
-
-    Returns each pair's `row`, which is a place in `variables`, and its `entry`. To keep their
-    number below `most`, all levels have been raised by `lift`.
-    """
-    screen = screens.fastest
-    probes = screens.probes(variables)
-    usable = np.flatnonzero(screens.scores.scale > 0)
-    probe_levels = levels[variables].astype(np.float64)
-    variable_levels = levels.astype(np.float64)
-
-    def above_level(pairs: SizedPairs) -> Array:
-        lower = np.minimum(probe_levels.take(pairs.probe), variable_levels.take(pairs.variable))
-        return pairs.size - lower
-
-    found = [SizedPairs(np.empty(0, np.uint16), np.empty(0, np.int32), np.empty(0, np.float32))]
-    count = 0
-    lift = 0.0
-    for rough in screen.hits(probes, usable[usable >= variables[0]], probe_levels, variable_levels):
-        hits = screen.refined(probes, rough)
-        pairs = SizedPairs(hits.probe, hits.variable, hits.size + hits.margin)
-        is_upper = variables.take(pairs.probe) <= pairs.variable
-        pairs = pairs.subset(is_upper & (above_level(pairs) > 0))
-        found.append(pairs._replace(probe=pairs.probe.astype(np.uint16)))
-        count += len(pairs.size)
-
-        if count > most:  # raise the levels, in place for the screen to see, to drop half the pairs
-            some_excesses = np.concatenate([above_level(part)[::16] for part in found])
-            rise = float(np.median(some_excesses)) + 1e-6
-            lift += rise
-            probe_levels += rise
-            variable_levels += rise
-            found = [part.subset(above_level(part) > 0) for part in found]
-            count = sum(len(part.size) for part in found)
-
-    return {
-        "row": np.concatenate([part.probe for part in found]),
-        "entry": np.concatenate([_entries(part, screens.scores.n_variables) for part in found]),
-        "lift": np.array(lift),
-    }
-
-
-def _entries(pairs: SizedPairs, n_variables: int) -> Array:
-    quantum = np.float64(_quantum(n_variables))
-    quanta = (np.minimum(pairs.size, 1.0) / quantum).astype(np.uint32) + 1
-    return quanta << _position_bits(n_variables) | pairs.variable.astype(np.uint32)
-
-
-class PartnerLists:
-    """Gathers the bands, in any order, and keeps each variable's `width` largest entries."""
-
-    def __init__(self, levels: Array, width: int) -> None:
-        p = len(levels)
-        self.levels = levels
-        self.lift = np.zeros(p)  # the most that any band raised each level by
-        self.entries = np.zeros((p, width), np.uint32)
-        self.offered = np.zeros(p, np.int32)  # how many entries each list was offered
-
-    def add(self, variables: Array, row: Array, entry: Array, lift: Array) -> None:
-        """Take in what `band` returned for the variables."""
-        p = len(self.levels)
-        floor = (self.levels / np.float64(_quantum(p))).astype(np.uint32)
-        _offer_pairs(variables, row, entry, _position_bits(p), floor, self.entries, self.offered)
-        lift_of_later = self.lift[variables[0] :]
-        np.maximum(lift_of_later, lift, out=lift_of_later)
-
-    def finished(self) -> "Partners":
-        """A product that is on no list was below the level, or was pushed out of a full list."""
-        p, width = self.entries.shape
-        self.entries.sort(axis=1)
-        weakest = (self.entries[:, 0] >> _position_bits(p)) * _quantum(p)
-        largest_pushed_out = np.where(self.offered > width, weakest, 0)
-        rest = np.maximum(self.levels + self.lift, largest_pushed_out)
-        return Partners(self.entries, rest + 1e-6)
+    return 1.01 / (2 ** (32 - position_bits(n_variables)) - 2)
 
 
 class Suspects(NamedTuple):
@@ -158,6 +41,7 @@ class Suspects(NamedTuple):
 
 class _Lists(NamedTuple):
     entries: Array
+    place: Array  # of each member's list in `entries`
     rest: Array
     position_bits: int
     quantum: float
@@ -170,30 +54,43 @@ class Partners:
     products with those that are not on its list.
     """
 
-    def __init__(self, entries: Array, rest: Array) -> None:
-        self.entries = for_kernels(entries)
+    def __init__(self, entries: Rows, rest: Array) -> None:
+        self.entries = entries
         self.rest = for_kernels(rest)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Partners, (self.entries, self.rest)
 
     def __sizeof__(self) -> int:
-        return self.entries.nbytes
+        return self.entries.__sizeof__() + self.rest.nbytes
 
     def suspects(self, vectors: Vectors, bound: Array, candidates: Array) -> Suspects:
         """The j in the mask `candidates` for which sum_l |v_l| |z_l' z_j| may pass `bound`."""
         p = len(self.rest)
         most = min(max(p // _PAIR_COST, 16), 2**11)  # for one vector
-        lists = _Lists(self.entries, self.rest, _position_bits(p), _quantum(p))
-        out = Suspects(
-            vector=np.empty(len(bound) * most, np.int32),
-            variable=np.empty(len(bound) * most, np.int32),
-            is_complete=np.empty(len(bound), bool),
-        )
+        vector = np.empty(len(bound) * most, np.int32)
+        variable = np.empty(len(bound) * most, np.int32)
+        is_complete = np.empty(len(bound), bool)
         excess = np.zeros(p)
         seen = np.empty(p, np.int32)
-        count = _find_suspects(vectors, bound, candidates, lists, most, excess, seen, out)
-        return Suspects(out.vector[:count], out.variable[:count], out.is_complete)
+        count = 0
+        for run in self._runs(vectors):
+            part = vectors.subset(run)
+            entries, place = self.entries.gather(part.indices)
+            lists = _Lists(entries, place, self.rest, position_bits(p), quantum_of(p))
+            out = Suspects(vector[count:], variable[count:], is_complete[run])
+            n_found = _find_suspects(part, bound[run], candidates, lists, most, excess, seen, out)
+            out.vector[:n_found] += run.start
+            count += n_found
+        return Suspects(vector[:count], variable[:count], is_complete)
+
+    def _runs(self, vectors: Vectors) -> list[slice]:
+        """Runs of vectors whose members' lists can be held at once."""
+        count = len(vectors.indptr) - 1
+        if isinstance(self.entries, MemoryRows):
+            return [slice(0, count)]
+        cuts = np.flatnonzero(np.diff(vectors.indptr[:-1] // self.entries.step)) + 1
+        return [slice(start, stop) for start, stop in pairwise([0, *cuts.tolist(), count])]
 
 
 @jit
@@ -221,10 +118,10 @@ def _find_suspects(
     `excess`, which is zero before and after, and `seen` are scratch arrays of shape (p,).
     """
     values, members, start = vectors
-    entries, rest, position_bits, quantum = lists
+    entries, list_of_member, rest, n_bits, quantum = lists
     out_vector, out_variable, is_complete = out
     width = entries.shape[1]
-    position_mask = (1 << position_bits) - 1
+    position_mask = (1 << n_bits) - 1
     count = 0
     for v in range(len(bound)):
         base = l1_norm = 0.0
@@ -237,13 +134,13 @@ def _find_suspects(
 
         n_seen = 0
         for e in range(start[v], start[v + 1]):
-            member = members[e]
+            row = list_of_member[e]
             weight = abs(values[e])
-            floor = rest[member] + cut
+            floor = rest[members[e]] + cut
             depth = width if has_room else min(width, int(most / 4 * weight / l1_norm) + 1)
             for place in range(width - 1, width - 1 - depth, -1):
-                entry = np.int64(entries[member, place])
-                above_floor = (entry >> position_bits) * quantum - floor
+                entry = np.int64(entries[row, place])
+                above_floor = (entry >> n_bits) * quantum - floor
                 if above_floor <= 0 or weight == 0:
                     break
                 j = entry & position_mask
@@ -266,62 +163,3 @@ def _find_suspects(
             excess[j] = 0.0
         count += n_listed
     return count
-
-
-@jit
-def _offer_pairs(
-    variables: Array,
-    row: Array,
-    entry: Array,
-    position_bits: int,
-    floor: Array,
-    lists: Array,
-    offered: Array,
-) -> None:
-    """Offer each pair of a band to the lists of both its variables, if it is above their floors.
-
-    `floor`, shape (p,), is in quanta. `lists` has shape (p, width), and `offered` (p,).
-    """
-    position_mask = (1 << position_bits) - 1
-    for pair in range(len(row)):
-        upcoming = np.int64(entry[min(pair + _PAIRS_AHEAD, len(row) - 1)] & position_mask)
-        prefetch(lists.ctypes.data + 4 * (upcoming * lists.shape[1] + offered[upcoming]))
-
-        quanta = entry[pair] >> position_bits
-        owner = variables[row[pair]]
-        partner = entry[pair] & position_mask
-        for _ in range(1 if owner == partner else 2):
-            if quanta > floor[owner]:
-                _offer(lists, offered, owner, quanta << position_bits | partner)
-            owner, partner = partner, owner
-
-
-@jit
-def _offer(lists: Array, offered: Array, owner: int, entry: int) -> None:
-    """A list fills in the order of arrival, and once full is a heap with the weakest first."""
-    width = lists.shape[1]
-    count = offered[owner]
-    offered[owner] += 1
-    if count < width:
-        lists[owner, count] = entry
-        return
-    if count == width:
-        for place in range(width // 2 - 1, -1, -1):
-            _sink(lists, owner, place, lists[owner, place])
-    if entry > lists[owner, 0]:
-        _sink(lists, owner, 0, entry)
-
-
-@jit
-def _sink(lists: Array, owner: int, place: int, entry: int) -> None:
-    """Put the entry at `place` in the heap lists[owner], and let it sink below any weaker ones."""
-    width = lists.shape[1]
-    while 2 * place + 1 < width:
-        child = 2 * place + 1
-        if child + 1 < width:
-            child += 1 if lists[owner, child + 1] < lists[owner, child] else 0
-        if lists[owner, child] >= entry:
-            break
-        lists[owner, place] = lists[owner, child]
-        place = child
-    lists[owner, place] = entry

@@ -7,7 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dask_npn._correlation.rows import Run
 from dask_npn._correlation.screening import integer_kernel
+from dask_npn._correlation.screening.byte_table import ByteTable
 from dask_npn._correlation.screening.float_screen import FloatScreen
 from dask_npn._correlation.screening.integer_kernel import (
     INSTRUCTIONS,
@@ -42,7 +44,7 @@ def kernel_here(wanted: str) -> str:
 class IntegerScreen(Screen):
     """`table` holds all variables, rounded for the instruction `name`."""
 
-    def __init__(self, table: Rounded, name: str) -> None:
+    def __init__(self, table: ByteTable, name: str) -> None:
         self.table = table
         self.name = name
         self.instruction = INSTRUCTIONS[name]
@@ -81,9 +83,9 @@ class IntegerScreen(Screen):
         masks = np.empty(ROWS, np.uint64)
         buffer = HitBuffer.empty(height * width + _SPARE_HITS)
 
-        for span in growing_spans(len(variables), variables_per_call, n_probes):
-            names, terms = _terms(variables[span], table.step, table.error, variable_levels)
-            variable_bytes = VariableBytes(table.codes, names, terms)
+        for run in self._runs(variables, variables_per_call, n_probes):
+            names, terms = _terms(variables[run.span], table.step, table.error, variable_levels)
+            variable_bytes = VariableBytes(run.rows, names - run.first, terms)
             n_units = len(panels) * math.ceil(len(names) / height)
             unit = 0
             while unit < n_units:
@@ -91,8 +93,16 @@ class IntegerScreen(Screen):
                 probe_bytes = ProbeBytes(panels, starts, terms_by_panel.copy())
                 unit, count = find(variable_bytes, probe_bytes, height, unit, sizes, masks, buffer)
                 if count:
+                    buffer.variable[:count] += run.first
                     probe_error = rounded.error.take(buffer.probe[:count])
                     yield buffer.hits(probe_error + table.error.take(buffer.variable[:count]))
+
+    def _runs(self, variables: Array, most: int, n_probes: int) -> Iterator[Run]:
+        """At most `most` variables at a time, with the part of the table that holds them."""
+        for run in self.table.codes.runs(variables):
+            start, stop = run.span.start, run.span.stop
+            for span in growing_spans(stop, most, n_probes, first=start):
+                yield run._replace(span=span)
 
 
 @jit
@@ -122,7 +132,7 @@ def passes_self_test(name: str) -> bool:
     p, n = probes.rows.shape
     table = Rounded.blank(p, n)
     table.put(0, probes.rows, probes.scale, LARGEST_CODE, INSTRUCTIONS[name].run)
-    screen = IntegerScreen(table, name)
+    screen = IntegerScreen(ByteTable.of_rounded(table), name)
 
     found = np.zeros((p, p))
     try:

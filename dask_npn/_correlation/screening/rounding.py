@@ -11,14 +11,11 @@ import numpy as np
 
 from dask_npn._correlation.kernels.blocks import aligned_empty, round_up
 from dask_npn._correlation.screening.integer_kernel import OFFSET, Instruction
-from dask_npn._correlation.screening.screen import Hits, Probes, float32_margin
 from dask_npn._jit import jit, jit_simd
-from dask_npn._jit.prefetch import LINE, prefetch
 
 Array = np.ndarray
 
 LARGEST_CODE = 127  # of a variable
-_PAIRS_AHEAD = 6
 _SLACK = 1e-6  # for the few float32 operations that turn a sum into a hit
 
 
@@ -58,14 +55,6 @@ class Rounded(NamedTuple):
             half_run_norm=math.sqrt(2**15 - 1) - math.sqrt(run / 2) / 2 - 0.01,
         )
         _round(rows, scale, limits, first, self)
-
-    def hits(self, probes: Probes, probe: Array, variable: Array) -> Hits:
-        """The given pairs, each of a probe that is not rounded and one of these vectors."""
-        sizes = np.empty(len(probe), np.float32)
-        _products(probes, self, probe, variable, sizes)
-        error = self.error.take(variable)
-        margin = error + (1 + error) * float32_margin(probes.rows.shape[1])
-        return Hits(probe, variable, sizes, margin)
 
     def panels(self, instruction: Instruction) -> tuple[Array, Array]:
         """These vectors as the `panels` and `starts` of `ProbeBytes`."""
@@ -140,26 +129,3 @@ def _interleave(codes: Array, run: int, panels: Array, starts: Array) -> None:
                     code = np.int64(codes[i, 4 * group + k]) - OFFSET
                     panels[panel, group, lane, k] = code
                     starts[panel, part, lane, k // 2] -= OFFSET * code
-
-
-@jit_simd
-def _products(probes: Probes, table: Rounded, probe: Array, variable: Array, sizes: Array) -> None:
-    """sizes = |sum_s rows[i, s] (codes[j, s] - OFFSET)| scale[i] step[j], in float32.
-
-    The pairs (i, j) are those of `probe` and `variable`, which are aligned with `sizes`.
-    """
-    rows, scale = probes
-    codes, steps, _ = table
-    for pair in range(len(probe)):
-        upcoming = variable[min(pair + _PAIRS_AHEAD, len(probe) - 1)]
-        prefetch(steps.ctypes.data + 4 * upcoming)
-        for offset in range(0, min(codes.shape[1], 1024) + LINE, LINE):
-            prefetch(codes.ctypes.data + upcoming * codes.shape[1] + offset)
-
-        i = np.uint64(probe[pair])
-        j = np.uint64(variable[pair])
-        total = np.float32(0)
-        for s in range(rows.shape[1]):
-            signed_code = np.int8(codes[j, s] ^ np.uint8(OFFSET))
-            total += rows[i, s] * np.float32(signed_code)
-        sizes[pair] = abs(total) * scale[i] * steps[j]

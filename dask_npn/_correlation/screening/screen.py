@@ -86,10 +86,9 @@ def float32_margin(n_terms: Any) -> Any:
     return (n_terms + 8) * 1.2e-7
 
 
-def growing_spans(total: int, most: int, n_probes: int) -> Iterator[slice]:
+def growing_spans(total: int, most: int, n_probes: int, first: int = 0) -> Iterator[slice]:
     """Spans of at most `most` variables. The first are short, so that levels can rise early."""
     least = max(_FIRST_TILE, _FIRST_CELLS // n_probes)
-    first = 0
     while first < total:
         interrupt()
         length = min(max(3 * first, least), most)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dask_npn._correlation.scores import Scores
+from dask_npn._correlation.screening.byte_table import ByteTable
 from dask_npn._correlation.screening.float_screen import FloatScreen
 from dask_npn._correlation.screening.integer_kernel import INSTRUCTIONS
 from dask_npn._correlation.screening.integer_screen import (
@@ -14,9 +15,7 @@ from dask_npn._correlation.screening.integer_screen import (
     kernel_here,
     passes_self_test,
 )
-from dask_npn._correlation.screening.rounding import LARGEST_CODE, Rounded
 from dask_npn._correlation.screening.screen import Probes, Screen
-from dask_npn._interrupt import interrupt
 
 logger = logging.getLogger(__name__)
 
@@ -35,18 +34,20 @@ class Screens:
         self.scores = scores
         self.kernel = kernel
         self._lock = threading.RLock()
-        self._table: Rounded | None = None
+        self._table: ByteTable | None = None
         self._screen: Screen | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Screens, (self.scores, self.kernel)
 
     @property
-    def table(self) -> Rounded:
+    def table(self) -> ByteTable:
         """All operands as bytes."""
         with self._lock:
             if self._table is None:
-                self._table = self._round_operands()
+                name = kernel_here(self.kernel)
+                run = INSTRUCTIONS[name].run if name in INSTRUCTIONS else 0
+                self._table = ByteTable.of_scores(self.scores, run)
             return self._table
 
     @property
@@ -61,17 +62,6 @@ class Screens:
         """The operands of the variables, as probes."""
         rows = self.scores.take(variables).astype(np.float32, copy=False)
         return Probes(rows, self.scores.scale[variables])
-
-    def _round_operands(self) -> Rounded:
-        scores = self.scores
-        name = kernel_here(self.kernel)
-        run = INSTRUCTIONS[name].run if name in INSTRUCTIONS else 0
-        table = Rounded.blank(scores.n_variables, scores.n_samples)
-        for span, operands in scores.panels(scores.step):
-            interrupt()
-            rows = operands.astype(np.float32, copy=False)
-            table.put(span.start, rows, scores.scale[span], LARGEST_CODE, run)
-        return table
 
     def _choose_screen(self) -> Screen:
         name = kernel_here(self.kernel)

@@ -73,6 +73,27 @@ class Records:
         self.save(name, record | {"crc32": np.array(zlib.crc32(content.data))})
         return record
 
+    def ensure_unique(
+        self, name: str, make: Callable[[], tuple[np.ndarray, Record]]
+    ) -> tuple[str, Record]:
+        """Like `ensure`, for a file that two jobs may make differently. Also returns its name.
+
+        That name has the checksum in it, so neither job overwrites what the other is reading.
+        """
+        record = self.load(name)
+        if record is not None:
+            file = f"{name}-{record['crc32']}.bin"
+            content = self.folder.get(file)
+            if content is not None and zlib.crc32(content) == record["crc32"]:
+                return file, record
+            logger.warning("%s is damaged and will be computed again", self.folder / file)
+        array, record = make()
+        checksum = zlib.crc32(array.data)
+        file = f"{name}-{checksum}.bin"
+        self.folder.put(file, array)
+        self.save(name, record | {"crc32": np.array(checksum)})
+        return file, record
+
     def _identity(self, name: str, record: Record) -> str:
         """Ties a record to its place and its members, which the zip's checksums do not."""
         folder_name = self.folder.url.rpartition("/")[2]

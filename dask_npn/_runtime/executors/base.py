@@ -36,6 +36,10 @@ class Executor(ABC):
     def hold(self, function: Callable[..., Any], *args: Any) -> Handle:
         """Start a task whose result later tasks will use."""
 
+    def keep(self, function: Callable[..., Any], *args: Any) -> Handle:
+        """Like `hold`, for a value that each worker prepares for itself and so must not drop."""
+        return self.hold(function, *args)
+
     @abstractmethod
     def share(self, value: Any) -> Handle:
         """Make a value of this process available to tasks."""

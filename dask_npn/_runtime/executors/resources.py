@@ -22,6 +22,7 @@ class Resources:
     workers: int
     threads: int  # of each worker
     memory: int  # bytes, of each worker
+    is_cluster: bool = False
 
 
 def as_bytes(memory: object) -> int:

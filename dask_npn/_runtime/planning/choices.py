@@ -5,7 +5,7 @@ Every choice gives the same network. The thresholds say where each was measured 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import dask
 
@@ -14,7 +14,12 @@ from dask_npn._correlation.screening.integer_screen import KERNELS, kernel_here
 from dask_npn._errors import InputError
 from dask_npn._runtime.planning.budget import Budget
 from dask_npn._runtime.planning.disk import Disk
-from dask_npn._runtime.planning.footprint import PARTNER_BYTES, border_bytes, table_bytes
+from dask_npn._runtime.planning.footprint import (
+    PARTNER_BYTES,
+    border_bytes,
+    sharded_list_bytes,
+    table_bytes,
+)
 from dask_npn._runtime.planning.needs import Needs
 
 _SMALL_MATRIX = 2**28  # bytes; a larger R takes longer to build and pass around than it saves
@@ -26,9 +31,10 @@ _COSTLY_PRODUCT = 2**22  # multiplications for one vector; lists save nothing on
 _VARIABLES_PER_PARTNER = 256  # longer lists cost more to make than they save
 # A few lengths serve all limits on memory, so that checkpoints suit another cluster.
 _LIST_LENGTHS = (32, 48, 64, 96, 128, 192, 256, 384, 512, 640, 768, 1024)
+_LONGEST_IN_FILES = 1024
 
 # `ask(function, *args)` gives the distinct results of the function on the workers.
-Ask = Callable[..., set[str]]
+Ask = Callable[..., set[Any]]
 
 
 class Border(NamedTuple):
@@ -36,6 +42,17 @@ class Border(NamedTuple):
 
     n_rows: int = 0
     is_stored: bool = False
+
+
+class Lists(NamedTuple):
+    """The lists of partners."""
+
+    length: int = 0
+    are_stored: bool = False
+
+
+def _list_length(longest: int) -> int:
+    return max((length for length in _LIST_LENGTHS if length <= longest), default=0)
 
 
 @dataclass(frozen=True)
@@ -134,16 +151,22 @@ class Choices:
             return "float32"
         return " and ".join(sorted(ask(kernel_here, wanted)))
 
-    def n_partners(self, border: Border) -> int:
-        """The length of each variable's list of partners, or 0 for no lists."""
+    def lists(self, border: Border, disk_bytes: int) -> Lists:
+        """In files on a cluster, or where memory would make them shorter; else in memory."""
         p = self.needs.n_variables
         products_are_dear = self.needs.n_samples * p >= _COSTLY_PRODUCT
         if not (products_are_dear and self._solves_many_columns and p <= MOST_VARIABLES):
-            return 0
-        longest_that_pays = p // _VARIABLES_PER_PARTNER
-        longest_that_fits = self._spare_beside_bytes(border) // (PARTNER_BYTES * p)
-        longest = min(longest_that_pays, longest_that_fits)
-        return max((length for length in _LIST_LENGTHS if length <= longest), default=0)
+            return Lists()
+        spare = self._spare_beside_bytes(border)
+        best = _list_length(p // _VARIABLES_PER_PARTNER)
+        fitting = min(best, _list_length(spare // (PARTNER_BYTES * p)))
+
+        wants_files = self.budget.resources.is_cluster or fitting < best
+        if best and spare >= 0 and wants_files:
+            length = min(best, _LONGEST_IN_FILES)
+            if self.disk.can_serve_workers(disk_bytes + sharded_list_bytes(p, length)):
+                return Lists(length, are_stored=True)
+        return Lists(fitting)
 
     @property
     def _solves_many_columns(self) -> bool:
@@ -152,7 +175,9 @@ class Choices:
 
     def _spare_beside_bytes(self, border: Border) -> int:
         """The memory that is left beside the border and a copy of the scores in single bytes."""
-        spare = self.budget.spare - self.needs.n_samples * self.needs.n_variables
+        spare = self.budget.spare
+        if not self.budget.streams_scores:  # else that copy is on disk too
+            spare -= self.needs.n_samples * self.needs.n_variables
         if not border.is_stored:
             spare -= border_bytes(border.n_rows, self.needs.n_variables)
         return spare

@@ -39,7 +39,7 @@ class Plan(PickledByPublicName):
     block_size : int
         The unit in which tasks read and compute.
     streams_ranks : bool
-        Whether the ranks are too large for a worker, and are read in blocks for every batch.
+        Whether the ranks are too large for a worker, which then reads them a block at a time.
     kernel : str or None
         What screens the constraints of the implicit form on the workers: "avx512-vnni", "avx-vnni"
         or "avx2" for bytes, or "float32". The Dask setting `npn.kernel` can name one.
@@ -50,6 +50,10 @@ class Plan(PickledByPublicName):
         The variables with missing values whose rows of R are kept beside the implicit form.
     stores_border : bool
         Whether those rows are on disk.
+    stores_partners : bool
+        Whether the workers write the lists of partners to files, and never hold them whole.
+    worker_disk : int
+        What each worker writes to its own temporary folder, beside `disk`.
 
     Examples
     --------
@@ -76,6 +80,8 @@ class Plan(PickledByPublicName):
     partners: int = 0
     border: int = 0
     stores_border: bool = False
+    stores_partners: bool = False
+    worker_disk: int = 0
 
     def __str__(self) -> str:
         form = f"form {self.form!r}"
@@ -88,10 +94,13 @@ class Plan(PickledByPublicName):
             f"{self.tasks:,} tasks",
             f"batches of {self.batch_size}",
         ]
+        if self.worker_disk:
+            details.insert(2, f"{format_bytes(self.worker_disk)} on each worker's own")
         if self.kernel:
             details.append(f"kernel {self.kernel}")
         if self.partners:
-            details.append(f"lists of {self.partners} partners")
+            where = " in files" if self.stores_partners else ""
+            details.append(f"lists of {self.partners} partners{where}")
         if self.border:
             details.append(f"rows of {self.border:,} incomplete variable(s)")
         shape = f"{self.n_samples:,} samples x {self.n_variables:,} variables"

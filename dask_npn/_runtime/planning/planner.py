@@ -8,7 +8,7 @@ from typing import Any
 from dask_npn._runtime.executors.resources import Resources
 from dask_npn._runtime.planning import footprint, refusals
 from dask_npn._runtime.planning.budget import Budget
-from dask_npn._runtime.planning.choices import Ask, Border, Choices
+from dask_npn._runtime.planning.choices import Ask, Border, Choices, Lists
 from dask_npn._runtime.planning.disk import Disk
 from dask_npn._runtime.planning.memory import INTERPRETER_BYTES
 from dask_npn._runtime.planning.needs import Needs
@@ -17,7 +17,7 @@ from dask_npn._runtime.planning.plan import TABLE, Plan
 _STORED_PARTNER_BYTES = 5  # one entry of a list, in a store
 
 
-def _ask_this_process(function: Callable[..., str], *args: Any) -> set[str]:
+def _ask_this_process(function: Callable[..., Any], *args: Any) -> set[Any]:
     return {function(*args)}
 
 
@@ -58,10 +58,12 @@ def make_plan(
     )
     if form == "implicit":
         plan = _with_screens(plan, choices, border, ask)
-    plan = replace(plan, memory=_peak_memory(plan, budget))
+    worker_disk = footprint.worker_disk_bytes(plan, needs.measure, copies_shards=disk.is_remote)
+    plan = replace(plan, memory=_peak_memory(plan, budget), worker_disk=worker_disk)
 
     refusals.check_matrix_fits(plan, budget)
     refusals.check_disk_serves(plan, budget, disk)
+    refusals.check_own_disks_serve(plan, budget, ask)
     return plan
 
 
@@ -74,6 +76,11 @@ def band_height(plan: Plan) -> int:
     if height < 64:
         return max(height, 1)
     return height - height % 64
+
+
+def shard_height(plan: Plan) -> int:
+    """How many variables' lists of partners are in one file."""
+    return max(plan.block_size // (footprint.PARTNER_BYTES * plan.partners), 1)
 
 
 def _default_batch_size(n_variables: int) -> int:
@@ -109,21 +116,25 @@ def _with_screens(plan: Plan, choices: Choices, border: Border, ask: Ask) -> Pla
         stores_border=border.is_stored,
         disk=disk_bytes,
     )
-    return _with_partners(plan, choices.n_partners(border), choices.disk)
+    return _with_partners(plan, choices.lists(border, disk_bytes), choices.disk)
 
 
-def _with_partners(plan: Plan, n_partners: int, disk: Disk) -> Plan:
+def _with_partners(plan: Plan, lists: Lists, disk: Disk) -> Plan:
     """Add the lists of partners, unless the store has no room for them."""
-    if n_partners == 0:
+    if lists.length == 0:
         return plan
     disk_bytes = plan.disk
-    if disk.keeps_checkpoints:
-        disk_bytes += _STORED_PARTNER_BYTES * plan.n_variables * n_partners
+    if lists.are_stored:
+        disk_bytes += footprint.sharded_list_bytes(plan.n_variables, lists.length)
+    elif disk.keeps_checkpoints:
+        disk_bytes += _STORED_PARTNER_BYTES * plan.n_variables * lists.length
         if not disk.has_room(disk_bytes):
             return plan
-    plan = replace(plan, partners=n_partners, disk=disk_bytes)
+    plan = replace(plan, partners=lists.length, stores_partners=lists.are_stored, disk=disk_bytes)
     n_bands = math.ceil(plan.n_variables / band_height(plan))
-    return replace(plan, tasks=plan.tasks + 2 * n_bands)  # one pass samples, and one searches
+    n_shards = math.ceil(plan.n_variables / shard_height(plan)) if lists.are_stored else 0
+    n_tasks = 2 * n_bands + n_shards  # one pass over the bands samples, and one searches
+    return replace(plan, tasks=plan.tasks + n_tasks)
 
 
 def _peak_memory(plan: Plan, budget: Budget) -> int:

@@ -12,7 +12,7 @@ import numpy as np
 
 from dask_npn._correlation.measures import Measure
 from dask_npn._correlation.ranks.count_profile import count_profile
-from dask_npn._correlation.rows import MemoryRows
+from dask_npn._correlation.rows import MemoryRows, Rows
 from dask_npn._runtime.checkpoints.keys import current_key, key_of
 from dask_npn._runtime.checkpoints.records import Record, Records
 from dask_npn._runtime.executors.base import Handle, Task
@@ -20,6 +20,7 @@ from dask_npn._runtime.holding import hold_all
 from dask_npn._runtime.job import Job
 from dask_npn._runtime.planning.plan import Plan
 from dask_npn._runtime.scratch import Scratch
+from dask_npn._stages.scores.sharded_rows import sharded
 from dask_npn._stages.scores.sources import Source
 from dask_npn._stages.scores.stored_rows import StoredRows
 from dask_npn._storage.folder import Folder
@@ -115,7 +116,8 @@ def _in_files(
     files = [block.file for block in written]
     stored = StoredRows(folder, files, source.spans, plan.n_samples, measure.dtype, plan.block_size)
     if _stays_in_files(measure, plan):
-        rows = job.executor.hold(_unloaded, stored)
+        is_read_by_rows = measure.has_samples and plan.form == "implicit"
+        rows = job.executor.hold(_unloaded, sharded(job, stored) if is_read_by_rows else stored)
     elif job.shares_disk:
         rows = job.executor.hold(StoredRows.load, stored)
     else:
@@ -164,6 +166,6 @@ def _join(*blocks: _Block) -> MemoryRows:
     return MemoryRows(np.concatenate([block.scores for block in blocks]))
 
 
-def _unloaded(rows: StoredRows) -> StoredRows:
+def _unloaded(rows: Rows) -> Rows:
     """As a task's result the rows outlive a lost worker, which scattered data would not."""
     return rows

@@ -1,0 +1,131 @@
+"""The stage in which workers make the lists of partners in files, a shard of variables to each.
+
+A band's pairs concern the lists of all later variables. So each band writes its offers to one file,
+sorted by shard, and each shard then reads its range from every band's file. The caller sees only
+where the ranges start, and one number for each variable.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dask_npn._correlation.forms import partner_lists
+from dask_npn._correlation.forms.bordered import BorderedR
+from dask_npn._correlation.forms.implicit import ImplicitR
+from dask_npn._correlation.forms.partners import Partners
+from dask_npn._correlation.rows import for_kernels, spans
+from dask_npn._interrupt import interrupt
+from dask_npn._runtime.checkpoints.records import Record, Records
+from dask_npn._runtime.executors.base import Handle
+from dask_npn._runtime.job import Job
+from dask_npn._runtime.planning.footprint import OFFER_BYTES, PARTNER_BYTES
+from dask_npn._runtime.planning.plan import Plan
+from dask_npn._runtime.planning.planner import shard_height
+from dask_npn._stages.scores.sharded_rows import sharded
+from dask_npn._stages.scores.stored_rows import StoredRows
+from dask_npn._storage.folder import ByteRange
+
+
+@dataclass(frozen=True)
+class Search:
+    """What every band looks for. `records` are those of bands that were gathered in memory."""
+
+    levels: np.ndarray
+    most_pairs: int
+    records: Records | None
+
+    def band(self, R: ImplicitR | BorderedR, variables: np.ndarray) -> Record:
+        return partner_lists.band(R.screens, self.levels, self.most_pairs, variables)
+
+
+@dataclass(frozen=True)
+class _Layout:
+    records: Records  # whose folder holds the files too
+    n_variables: int
+    length: int  # of a list
+    height: int  # of a shard
+    block_size: int
+
+    @property
+    def shards(self) -> list[slice]:
+        return spans(self.n_variables, self.height)
+
+
+@dataclass(frozen=True)
+class _Inbox:
+    """Where the offers to one shard lie: in each of the bands' files, between two bytes."""
+
+    files: np.ndarray
+    starts: np.ndarray
+    stops: np.ndarray
+
+    @property
+    def ranges(self) -> list[ByteRange]:
+        files = self.files.astype(str).tolist()
+        return list(map(ByteRange, files, self.starts.tolist(), self.stops.tolist()))
+
+
+def lists_in_shards(
+    job: Job,
+    matrix: Handle,
+    search: Search,
+    bands: dict[str, np.ndarray],
+    plan: Plan,
+    records: Records,
+) -> Handle:
+    """A handle of the `Partners`. Files that `records` vouch for are not made again."""
+    layout = _Layout(records, plan.n_variables, plan.partners, shard_height(plan), plan.block_size)
+    shared = (matrix, job.executor.share(search), layout)
+    written = job.run("Finding partners", _write_offers, shared, list(bands.items()))
+
+    offer_files = np.array([file for file, _ in written], "S")
+    bounds = np.array([record["bounds"] for _, record in written])  # bands x (shards + 1)
+    firsts = [variables[0] for variables in bands.values()]
+    lifts = [float(record["lift"]) for _, record in written]
+    levels = partner_lists.lifted(search.levels, dict(zip(firsts, lifts, strict=True)))
+
+    def inbox(shard: int) -> _Inbox:
+        has_offers = bounds[:, shard] < bounds[:, shard + 1]
+        starts, stops = OFFER_BYTES * bounds[has_offers, shard : shard + 2].T
+        return _Inbox(offer_files[has_offers], starts, stops)
+
+    tasks = [(span, levels[span], inbox(shard)) for shard, span in enumerate(layout.shards)]
+    merged = job.run("Sorting partners", _write_lists, (layout,), tasks)
+
+    files = [file for file, _ in merged]
+    rest = np.concatenate([record["rest"] for _, record in merged])
+    dtype = np.dtype(f"u{PARTNER_BYTES}")
+    stored = StoredRows(records.folder, files, layout.shards, layout.length, dtype, plan.block_size)
+    return job.executor.keep(Partners, sharded(job, stored), job.executor.share(rest))
+
+
+def _write_offers(
+    R: ImplicitR | BorderedR, search: Search, layout: _Layout, name: str, variables: np.ndarray
+) -> tuple[str, Record]:
+    def make() -> tuple[np.ndarray, Record]:
+        found_earlier = search.records and search.records.load(name)
+        band = found_earlier or search.band(R, variables)
+        offers = partner_lists.offers(search.levels, variables, band["row"], band["entry"])
+
+        n_shards = len(layout.shards)
+        shard = (offers[:, 0] // layout.height).astype(np.min_scalar_type(n_shards))
+        by_shard = offers.take(np.argsort(shard, kind="stable"), axis=0)
+        bounds = np.append(0, np.cumsum(np.bincount(shard, minlength=n_shards)))
+        return by_shard, {"bounds": bounds, "lift": band["lift"]}
+
+    return layout.records.ensure_unique(f"offers-{name}", make)
+
+
+def _write_lists(
+    layout: _Layout, span: slice, levels: np.ndarray, inbox: _Inbox
+) -> tuple[str, Record]:
+    def make() -> tuple[np.ndarray, Record]:
+        lists = partner_lists.PartnerLists(span, layout.length, layout.n_variables)
+        for content in layout.records.folder.get_ranges(inbox.ranges, layout.block_size):
+            interrupt()
+            offers = np.frombuffer(content, np.uint32).reshape(-1, 2)
+            lists.add(for_kernels(offers))
+        entries, rest = lists.finished(levels)
+        return entries, {"rest": rest}
+
+    return layout.records.ensure_unique(f"lists-{span.start}", make)
