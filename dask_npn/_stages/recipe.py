@@ -45,7 +45,7 @@ class Recipe:
             n_variables=p,
             measure=self.measure,
             n_targets=None if self.targets is None else len(self.targets),
-            reserved_bytes=0 if self.adjustment is None else _ADJUSTED_SCORE_BYTES * n * p,
+            adjusted_bytes=0 if self.adjustment is None else _ADJUSTED_SCORE_BYTES * n * p,
             design_bytes=self.design_bytes,
         )
 

@@ -47,8 +47,15 @@ class Budget:
 
     @property
     def committed(self) -> int:
-        """What is taken before this table is scored."""
-        return self.essential + self.needs.reserved_bytes
+        """What is taken by all else than this table."""
+        adjusted_bytes = 0 if self.streams_adjusted_scores else self.needs.adjusted_bytes
+        return self.essential + self.needs.reserved_bytes + adjusted_bytes
+
+    @property
+    def streams_adjusted_scores(self) -> bool:
+        """Whether they cannot be gathered even if this table stays in files."""
+        room = usable_memory(self.resources.memory) - self.essential - self.needs.reserved_bytes
+        return self._n_copies * self.needs.adjusted_bytes > max(room, 0)
 
     @property
     def room(self) -> int:
@@ -57,9 +64,7 @@ class Budget:
 
     @property
     def gathering_peak(self) -> int:
-        """The scores' blocks and their whole exist together, and between workers a third copy."""
-        n_copies = 3 if self.resources.workers > 1 else 2
-        return n_copies * self.needs.score_bytes
+        return self._n_copies * self.needs.score_bytes
 
     @property
     def streams_scores(self) -> bool:
@@ -85,6 +90,11 @@ class Budget:
     @property
     def matrix_fits(self) -> bool:
         return self.matrix_peak <= self.room
+
+    @property
+    def _n_copies(self) -> int:
+        """The scores' blocks and their whole exist together, and between workers a third copy."""
+        return 3 if self.resources.workers > 1 else 2
 
     @property
     def _n_blocks(self) -> int:

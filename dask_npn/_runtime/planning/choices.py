@@ -96,6 +96,8 @@ class Choices:
         size = needs.rechunked_bytes
         if writes_scores:
             size += needs.score_bytes
+        if self.budget.streams_adjusted_scores:
+            size += needs.adjusted_bytes
         if writes_matrix:
             size += needs.matrix_bytes
         return size

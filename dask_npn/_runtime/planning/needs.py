@@ -24,6 +24,8 @@ class Needs:
         data have been read.
     reserved_bytes : int
         What other tables of scores take on each worker meanwhile.
+    adjusted_bytes : int
+        The size of the adjusted scores that will be made from these, in memory or in files.
     design_bytes : int
         What the design of the samples takes on each worker, such as the covariates' bases and
         the whitening maps. Unlike scores it cannot be left on disk, so it must fit.
@@ -44,6 +46,7 @@ class Needs:
     n_targets: int | None = None
     n_incomplete: int = 0
     reserved_bytes: int = 0
+    adjusted_bytes: int = 0
     design_bytes: int = 0
     rechunked_bytes: int = 0
     n_counts: int | None = None
