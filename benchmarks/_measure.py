@@ -25,12 +25,12 @@ DATA = Path(os.environ.get("DASK_NPN_DATA", HERE.parents[1] / "shared" / "data")
 def arguments(doc, parts=(), **numbers):
     """The command line. `parts` are functions, of which the user may name some.
 
-    Keywords are further options, with their defaults.
+    Keywords are further options, with their defaults. One without a default is a path.
     """
     parser = argparse.ArgumentParser(description=doc)
     parser.add_argument("--toy", action="store_true", help="small sizes, to check that it runs")
     for name, default in numbers.items():
-        parser.add_argument(f"--{name}", type=int, default=default)
+        parser.add_argument(f"--{name}", type=Path if default is None else int, default=default)
     named = {part.__name__: part for part in parts}
     if named:
         parser.add_argument("--only", nargs="+", choices=named, default=list(named))

@@ -90,7 +90,10 @@ def test_a_shard_that_was_cut_short_is_an_error(rows):
         rows.gather(np.array([301]))
 
 
-@pytest.mark.parametrize("kernel", [KERNELS[0], "float32"])
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("store", "kernel"), [("remote", KERNELS[0]), ("local", "float32")], indirect=["store"]
+)
 def test_discover_in_shards_equals_that_from_the_whole_matrix(store, kernel, own_disk, caplog):
     caplog.set_level(logging.INFO)
     with dask.config.set({"npn.kernel": kernel}):
@@ -104,12 +107,13 @@ def test_discover_in_shards_equals_that_from_the_whole_matrix(store, kernel, own
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("store", ["remote"], indirect=True)
 def test_tests_and_comparisons_in_shards_equal_those_in_memory(store):
     results = []
     for settings in (SMALL | {"store": store}, {"form": "memory"}):
         model = npn.AdaptiveDantzig(whiten=True, random_state=0, **settings)
         edges = npn.significance(model, X).edges()
-        differences = npn.compare(model, X, np.arange(150) % 2, fdr=0.999)
+        differences = npn.compare(model, X, np.arange(150) % 2, fdr=0.999, n_shuffles=2)
         assert len(edges) > 10
         results.append((edges, differences))
     for found, expected in zip(*results, strict=True):

@@ -28,6 +28,7 @@ import dask_npn as npn
 RUN = "--store store --memory 6MB"  # little memory makes several tasks of every stage
 FIT = f"-o out.zarr {RUN} --batch-size 30"
 ADJUSTED = "--sample-table ../samples.csv --covariates age"
+SHARDED = "--store store --memory 2500kB --form implicit"  # the scores and the lists stay in files
 JOBS = {
     "fit": f"fit ../rows.zarr {FIT} --form stored",
     "fit, adjusted": f"fit ../data.zarr {FIT} {ADJUSTED} --hidden-factors 1 --form implicit",
@@ -37,6 +38,14 @@ JOBS = {
     "test": f"fit ../data.zarr {FIT} --fdr 0.1",
     "compare": f"compare ../data.zarr -o out.csv {RUN} {ADJUSTED} --groups group "
     "--n-shuffles 4 --fdr 0.3",
+    "discover, subjects and time": f"discover ../data.zarr {FIT} {ADJUSTED} --subjects subject "
+    "--time age",
+    "discover, in shards": f"discover ../wide.zarr -o out.zarr {SHARDED}",
+    "test, in shards": f"fit ../wide.zarr -o out.zarr {SHARDED} --whiten --fdr 0.1",
+    "fit, with penalties": f"fit ../data.zarr {FIT} --penalties ../pairs.csv",
+    "test-pairs": f"test-pairs ../data.zarr -o out.csv {RUN} --pairs ../pairs.csv --whiten",
+    "compare, a trait": f"compare ../data.zarr -o out.csv {RUN} --sample-table ../samples.csv "
+    "--trait age --pairs ../pairs.csv --n-shuffles 8",
     "bootstrap": f"fit ../data.zarr {FIT} --bootstrap 3 --bootstrap-threshold 0.5",
     "convert text": "convert ../table.csv -o out.zarr --overwrite",
     "convert Zarr": "convert ../rows.zarr -o out.zarr --overwrite",
@@ -51,7 +60,11 @@ def write_inputs(folder):
     npn.convert(table, folder / "data.zarr")
     zarr.create_array(folder / "rows.zarr", data=values, chunks=(50, 120))
     age, group = np.random.default_rng(0).normal(size=150), np.repeat(["a", "b"], 75)
-    pd.DataFrame({"age": age, "group": group}, table.index).to_csv(folder / "samples.csv")
+    samples = {"age": age, "group": group, "subject": np.arange(150) // 3}
+    pd.DataFrame(samples, table.index).to_csv(folder / "samples.csv")
+    pairs = {"source": table.columns[:40], "target": table.columns[1:41], "weight": 0.5}
+    pd.DataFrame(pairs).to_csv(folder / "pairs.csv", index=False)
+    npn.simulate("omics", 150, 600, random_state=5, target=folder / "wide.zarr")
 
 
 def output_of(words, folder):
@@ -59,7 +72,7 @@ def output_of(words, folder):
     path = folder / words[words.index("-o") + 1]
     if not path.exists():
         return None
-    if words[0] == "fit":
+    if words[0] in ("fit", "discover"):
         network = npn.load(path)
         return pd.concat([network.edges(), network.diagnostics[["status", "diagonal"]]])
     return npn.read(path).to_pandas() if words[0] == "convert" else pd.read_csv(path)
@@ -81,6 +94,8 @@ class Soak:
         """The exit code, and the CPU seconds that it took."""
         self.log.write_text("")
         faults = [["keep_temporary_files_in", "tmp"], ["kill_after", seconds]]
+        if "../wide.zarr" in words:
+            faults.append(["shard_small_tables"])
         args = [[*words, *self.threads(words)], faults]
         request = {"function": "command", "args": args, "folder": str(self.folder)}
         pid = self.ask(**request, log=str(self.log))

@@ -83,6 +83,13 @@ def keep_temporary_files_in(folder):
     tempfile.tempdir = os.path.abspath(folder)
 
 
+def shard_small_tables():
+    """Give any table the lists of partners that only wide ones get."""
+    choices = importlib.import_module("dask_npn._runtime.planning.choices")
+    choices._VARIABLES_PER_PARTNER = 1
+    choices._COSTLY_PRODUCT = 0
+
+
 def pause_at(pattern, count, gate):
     """Make GATE.reached, and go on once GATE exists."""
 
@@ -224,6 +231,7 @@ def _warm_up():
         npn.AdaptiveDantzig().fit(X)
         npn.AdaptiveDantzig(form="implicit", solver="parametric").fit(X)
         npn.GraphicalLasso().fit(X)
+        npn.discover(X)
         npn.bootstrap(npn.Dantzig(npn.CrossValidation(2, n_alphas=2)), X, 2)
     gc.freeze()  # or each child's first collection would copy all pages
     assert threading.active_count() == 1, "a fork would copy the locks of other threads"
