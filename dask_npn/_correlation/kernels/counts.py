@@ -60,33 +60,21 @@ def excesses(block: CountBlock, levels: Levels, values: Array, samples: Array) -
 
 
 @jit
-def fill_run(
-    block: CountBlock, levels: Levels, scale: Array, fitted: Array, top: int, out: Array
-) -> None:
-    """out = scale x - fitted, shape (m, k), for the k samples from `top` on.
+def add_excesses(block: CountBlock, levels: Levels, scale: Array, top: int, out: Array) -> None:
+    """out += scale e, shape (m, k), for the k samples from `top` on.
 
-    `fitted` has that shape too, or no rows. `block.start` must be at the first entries from `top`
-    on, and is moved past these samples.
+    `block.start` must be at the first entries from `top` on, and is moved past these samples.
     """
     start, stop, sample, count = block
     first, table = levels
-    n_samples = out.shape[1]
-    has_fit = len(fitted) > 0
+    bottom = top + out.shape[1]
     for i in range(np.uint64(len(start))):
-        at_zero = scale[i] * table[first[i]]
-        if has_fit:
-            for s in range(n_samples):
-                out[i, s] = at_zero - fitted[i, s]
-        else:
-            for s in range(n_samples):
-                out[i, s] = at_zero
-
+        at_zero = np.float64(table[first[i]])
         e = np.uint64(start[i])
         end = np.uint64(stop[i])
-        while e < end and sample[e] < top + n_samples:
-            place = np.uint64(sample[e] - top)
-            score = scale[i] * table[np.uint64(first[i] + count[e])]
-            out[i, place] = score - fitted[i, place] if has_fit else score
+        while e < end and sample[e] < bottom:
+            excess = table[np.uint64(first[i] + count[e])] - at_zero
+            out[i, np.uint64(sample[e] - top)] += scale[i] * excess
             e += np.uint64(1)
         start[i] = e
 
@@ -114,7 +102,7 @@ def add_products(block: CountBlock, levels: Levels, top: int, dense: Array, out:
     """out[i, j] += sum_s e_is dense[s - top, j] in float64, for k samples from `top` on.
 
     `dense` has shape (k, w), and `out` (m, w). Each entry costs one pass over a row of `dense`.
-    `block.start` moves as in `fill_run`.
+    `block.start` moves as in `add_excesses`.
     """
     start, stop, sample, count = block
     first, table = levels

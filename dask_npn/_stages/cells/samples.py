@@ -12,7 +12,7 @@ from dask_npn._correlation.rows import spans
 from dask_npn._inference.dependence import Relation
 from dask_npn._runtime.executors.base import Handle
 from dask_npn._stages.cells.dataset import CellDataset
-from dask_npn._stages.cells.sparse_scores import SparseScores, as_dense
+from dask_npn._stages.cells.sparse_scores import SparseScores
 from dask_npn._stages.cells.stored_counts import Band
 from dask_npn._stages.scores.stored_rows import StoredRows
 
@@ -54,20 +54,21 @@ class NormalTable:
         e' Theta e + (2 e' Theta B + w' B' Theta B) w.
         """
         scores = self.scores.times(1 / self.norms)
-        constant = scores.scale * scores.levels.at_zero
-        low_rank = np.column_stack([constant, *(-term.coefficients for term in scores.terms)])
-        weighted = inverse @ low_rank[variables]
-        among_regressors = low_rank[variables].T @ weighted
+        low_rank = scores.low_rank(variables)
+        weighted = inverse @ low_rank
+        among_regressors = low_rank.T @ weighted
 
         leverage = np.empty(scores.shape[1])
         for band in scores.counts.bands:
             excess = scores.excesses(band, variables).T.tocsr()
             excess.data *= scores.scale[variables][excess.indices]
-            parts = [as_dense(term.regressors[band.samples]) for term in scores.terms]
-            regressors = np.column_stack([np.ones(band.height), *parts])
-            mixed = 2 * (excess @ weighted) + regressors @ among_regressors
             of_excess = quadratic_forms(excess.indptr, excess.indices, excess.data, inverse)
-            leverage[band.samples] = of_excess + np.einsum("sk,sk->s", mixed, regressors)
+            leverage[band.samples] = of_excess
+            for rows in spans(band.height, max(_CACHED_VALUES // len(among_regressors), 1)):
+                samples = slice(band.samples.start + rows.start, band.samples.start + rows.stop)
+                regressors = scores.regressors(samples)
+                mixed = 2 * (excess[rows] @ weighted) + regressors @ among_regressors
+                leverage[samples] += np.einsum("sk,sk->s", mixed, regressors)
         return leverage
 
 

@@ -12,7 +12,7 @@ from dask_npn._correlation.ranks.count_levels import Levels
 from dask_npn._correlation.rows import Rows, for_kernels, spans
 from dask_npn._stages.cells.stored_counts import Band, StoredCounts
 
-_VALUES_PER_RUN = 2**20
+_VALUES_PER_RUN = 2**19
 _SHORTEST_RUN = 64  # samples
 
 
@@ -72,15 +72,27 @@ class SparseScores(Rows):
         block = self.counts.read(band, variables)
         levels = self.levels_of(variables)
         scale = self.scale[variables]
-        coefficients = [term.coefficients[variables] for term in self.terms]
+        coefficients = self.low_rank(variables).astype(np.float32)
         n_values = min(_VALUES_PER_RUN, self.block_size // 8)
-        length = max(n_values // len(variables), _SHORTEST_RUN)
+        length = max(n_values // max(coefficients.shape), _SHORTEST_RUN)
 
         for samples in spans(band.samples.stop, length, band.samples.start):
-            fitted = self._fitted(coefficients, samples)
-            run = np.empty((len(variables), samples.stop - samples.start), np.float32)
-            kernels.fill_run(block, levels, scale, fitted, samples.start - band.samples.start, run)
+            if self.terms:
+                run = coefficients @ self.regressors(samples).T.astype(np.float32)
+            else:
+                run = np.repeat(coefficients, samples.stop - samples.start, axis=1)
+            kernels.add_excesses(block, levels, scale, samples.start - band.samples.start, run)
             yield samples, run
+
+    def low_rank(self, variables: np.ndarray) -> np.ndarray:
+        """B in Z = diag(scale) e + B W', for these variables."""
+        at_zero = self.scale[variables] * self.levels_of(variables).at_zero
+        return np.column_stack([at_zero, *(-term.coefficients[variables] for term in self.terms)])
+
+    def regressors(self, samples: slice) -> np.ndarray:
+        """W on these samples: the constant, and the regressors of all terms."""
+        parts = (_dense(term.regressors[samples]) for term in self.terms)
+        return np.column_stack([np.ones(samples.stop - samples.start), *parts])
 
     def excesses(self, band: Band, variables: np.ndarray) -> sparse.csr_array:
         """e, as variables x the band's samples."""
@@ -94,11 +106,11 @@ class SparseScores(Rows):
     def times_columns(self, band: Band, columns: Any) -> np.ndarray:
         """One band's share of Z @ columns, shape (p, k). `columns` is (n, k), dense or CSR."""
         part = columns[band.samples].astype(np.float64)
-        product = as_dense(self.excesses(band, np.arange(self.shape[0])) @ part)
+        product = _dense(self.excesses(band, np.arange(self.shape[0])) @ part)
         product += np.outer(self.levels.at_zero, part.sum(axis=0))
         product *= self.scale[:, None]
         for term in self.terms:
-            product -= term.coefficients @ as_dense(term.regressors[band.samples].T @ part)
+            product -= term.coefficients @ _dense(term.regressors[band.samples].T @ part)
         return product
 
     def combinations(self, band: Band, weights: np.ndarray) -> np.ndarray:
@@ -110,17 +122,6 @@ class SparseScores(Rows):
             product -= term.regressors[band.samples] @ (term.coefficients.T @ weights)
         return product
 
-    def _fitted(self, coefficients: list[np.ndarray], samples: slice) -> np.ndarray:
-        """The sum of A V' on these samples, which has no rows if there are no terms."""
-        if not self.terms:
-            return np.empty((0, 0))
-        pairs = zip(coefficients, self.terms, strict=True)
-        products = (part @ term.regressors[samples].T for part, term in pairs)
-        fitted = np.ascontiguousarray(next(products))
-        for product in products:
-            fitted += product
-        return fitted
 
-
-def as_dense(matrix: Any) -> np.ndarray:
+def _dense(matrix: Any) -> np.ndarray:
     return matrix.toarray() if sparse.issparse(matrix) else matrix
