@@ -26,7 +26,6 @@ from dask_npn._io.annotations.membership import declare_tables
 from dask_npn._io.read import read_with_scratch
 from dask_npn._messages import Option, compose, listing
 from dask_npn._runtime.job import Job
-from dask_npn._runtime.planning.cells import CellPlan
 from dask_npn._runtime.planning.memory import block_size_for
 from dask_npn._runtime.planning.needs import UNREAD, Needs
 from dask_npn._runtime.planning.plan import Plan
@@ -189,14 +188,13 @@ class Intake:
         """The same for sparse counts, if they can stay sparse."""
         needs = offering_cells(self._needs(job), self.X.data, self.recipe)
         plan = None if needs.n_counts is None else job.plan(needs)
-        if not isinstance(plan, CellPlan):
+        if plan is None or not plan.sparse_counts:
             return None
         scratch = job.scratch()
         counts = copy_counts(job, self.X.data, scratch.folder, plan.block_size)
         if counts is None:
             logger.info("Some values are missing, or no small counts, so the scores will be dense")
-            scratch.close()
-            return None
+            return None  # the scratch goes with the job, since tasks may still be writing to it
 
         X = self.X
         if self.normalizes:

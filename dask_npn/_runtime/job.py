@@ -14,7 +14,6 @@ from dask_npn._runtime.checkpoints.store import open_store
 from dask_npn._runtime.executors.base import Executor, Task
 from dask_npn._runtime.executors.choosing import current_executor
 from dask_npn._runtime.executors.resources import Resources
-from dask_npn._runtime.planning.cells import plan_for_cells
 from dask_npn._runtime.planning.disk import disk_at
 from dask_npn._runtime.planning.needs import Needs
 from dask_npn._runtime.planning.plan import Plan
@@ -82,9 +81,7 @@ class Job:
             is_store=self.settings.store is not None,
             is_shared=lambda: dry or self.shares_disk,
         )
-        plan = plan_for_cells(
-            needs, self.resources, disk, self.settings.form, self.settings.batch_size
-        ) or make_plan(
+        plan = make_plan(
             needs,
             self.resources,
             disk,

@@ -248,7 +248,7 @@ def test_a_late_value_that_is_no_count_makes_the_scores_dense(value, caplog, mon
 
 def test_the_planner_keeps_only_tall_sparse_counts_sparse():
     def stays_sparse(counts, **parameters):
-        return isinstance(npn.Dantzig(**parameters).plan(sparse.csr_array(counts)), cells.CellPlan)
+        return npn.Dantzig(**parameters).plan(sparse.csr_array(counts)).sparse_counts > 0
 
     assert stays_sparse(COUNTS, whiten=True)
     assert not stays_sparse(COUNTS[:3000])

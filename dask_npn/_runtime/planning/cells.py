@@ -5,7 +5,7 @@ It holds a copy of the counts on disk, and the variables' Gram matrix in memory.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from dask_npn._runtime.executors.resources import Resources
 from dask_npn._runtime.planning import refusals
@@ -14,7 +14,6 @@ from dask_npn._runtime.planning.disk import Disk
 from dask_npn._runtime.planning.memory import INTERPRETER_BYTES
 from dask_npn._runtime.planning.needs import Needs
 from dask_npn._runtime.planning.plan import Plan
-from dask_npn._runtime.planning.planner import _default_batch_size
 
 _FEWEST_SAMPLES = 4096  # above any number for which a map takes the samples' whole Gram matrix
 _SAMPLES_PER_VARIABLE = 4
@@ -26,25 +25,20 @@ _PANEL_WIDTH = 256
 _PASSES = 4  # over the bands: copying, depths, and two for adjusting
 
 
-@dataclass(frozen=True)
-class CellPlan(Plan):
-    sparse_counts: int = 0
-
-
 def suits_cells(n_samples: int, n_variables: int, density: float) -> bool:
     """Whether a table with this share of values above 0 is tall and sparse enough."""
     is_tall = n_samples >= max(_FEWEST_SAMPLES, _SAMPLES_PER_VARIABLE * n_variables)
-    return is_tall and n_samples * n_variables >= _FEWEST_VALUES and density <= _DENSEST
+    return is_tall and n_samples * n_variables >= _FEWEST_VALUES and 0 < density <= _DENSEST
 
 
 def plan_for_cells(
-    needs: Needs, resources: Resources, disk: Disk, form: str, batch_size: int | None
+    needs: Needs, resources: Resources, disk: Disk, form: str, batch_size: int
 ) -> Plan | None:
     """None if the scores must be made dense after all."""
     if needs.n_counts is None:
         return None
     # Whitening finds out how many directions it needs, and checks their room itself.
-    sparse_needs = replace(needs, reserved_bytes=0, design_bytes=needs.sparse_design_bytes)
+    sparse_needs = replace(needs, adjusted_bytes=0, design_bytes=needs.sparse_design_bytes)
     budget = Budget(sparse_needs, resources)
     # Tests load the Gram matrix beside R.
     holds_both = 2 * needs.matrix_bytes <= budget.room
@@ -54,10 +48,9 @@ def plan_for_cells(
     if not budget.fits_in_blocks or matrix_bytes > budget.room or not disk.is_shared():
         return None
 
-    batch_size = batch_size or _default_batch_size(needs.n_variables)
     n_bands = math.ceil(8 * needs.n_counts / budget.block_size)
     n_panels = math.ceil(needs.n_variables / _PANEL_WIDTH)
-    plan = CellPlan(
+    plan = Plan(
         n_samples=needs.n_samples,
         n_variables=needs.n_variables,
         form=form,

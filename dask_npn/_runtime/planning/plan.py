@@ -54,6 +54,8 @@ class Plan(PickledByPublicName):
         Whether the workers write the lists of partners to files, and never hold them whole.
     worker_disk : int
         What each worker writes to its own temporary folder, beside `disk`.
+    sparse_counts : int
+        If sparse counts stay sparse, at most how many of them are above 0. Otherwise 0.
 
     Examples
     --------
@@ -82,10 +84,13 @@ class Plan(PickledByPublicName):
     stores_border: bool = False
     stores_partners: bool = False
     worker_disk: int = 0
+    sparse_counts: int = 0
 
     def __str__(self) -> str:
         form = f"form {self.form!r}"
-        if self.streams_ranks:
+        if self.sparse_counts:
+            form += " from sparse counts"
+        elif self.streams_ranks:
             form += " from streamed ranks"
         details = [
             f"up to {format_bytes(self.memory)} of {format_bytes(self.memory_limit)} "

@@ -8,6 +8,7 @@ from typing import Any
 from dask_npn._runtime.executors.resources import Resources
 from dask_npn._runtime.planning import footprint, refusals
 from dask_npn._runtime.planning.budget import Budget
+from dask_npn._runtime.planning.cells import plan_for_cells
 from dask_npn._runtime.planning.choices import Ask, Border, Choices, Lists
 from dask_npn._runtime.planning.disk import Disk
 from dask_npn._runtime.planning.memory import INTERPRETER_BYTES
@@ -34,6 +35,11 @@ def make_plan(
 
     `form` and `batch_size` are the user's. `ask` runs a function on the workers.
     """
+    batch_size = batch_size or _default_batch_size(needs.n_variables)
+    sparse_plan = plan_for_cells(needs, resources, disk, form, batch_size)
+    if sparse_plan is not None:
+        return sparse_plan
+
     budget = Budget(needs, resources)
     refusals.check_blocks_fit(budget)
 
@@ -41,7 +47,6 @@ def make_plan(
     border = choices.border()
     if form == "auto":
         form = choices.form(border)
-    batch_size = batch_size or _default_batch_size(needs.n_variables)
     plan = Plan(
         n_samples=needs.n_samples,
         n_variables=needs.n_variables,

@@ -18,7 +18,7 @@ from dask_npn._stages.cells.stored_counts import MOST_SAMPLES, Band, Part, Store
 from dask_npn._stages.scores.reachability import workers_can_read
 from dask_npn._storage.folder import Folder
 
-_MOST_LEVELS = 2**22  # the sum of the variables' largest counts, which is the length of a table
+_LARGEST_COUNT = 2**22
 _FIRST_VALUES = 2**16
 
 
@@ -59,7 +59,9 @@ def copy_counts(job: Job, values: Any, folder: Folder, block_size: int) -> Store
             return None
         written += parts
     counts = _assembled(folder, written, values.shape[1])
-    return counts if counts.largest.sum() <= _MOST_LEVELS else None
+    # A table of scores has an entry for each count up to each variable's largest.
+    most_levels = max(_LARGEST_COUNT, counts.n_variables**2 // 16)  # little beside the Gram matrix
+    return counts if counts.largest.sum() <= most_levels else None
 
 
 def _assembled(folder: Folder, written: list[_Written], n_variables: int) -> StoredCounts:
@@ -112,7 +114,7 @@ def _in_bands(piece: Any, band_height: int) -> Iterator[tuple[slice, Any]]:
 
 
 def _are_counts(values: np.ndarray) -> bool:
-    are_in_range = values.min(initial=0) >= 0 and values.max(initial=0) <= _MOST_LEVELS  # not NaN
+    are_in_range = values.min(initial=0) >= 0 and values.max(initial=0) <= _LARGEST_COUNT  # not NaN
     return bool(are_in_range and (values.dtype.kind != "f" or (values == np.floor(values)).all()))
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from dask_npn._correlation.rows import spans
+from dask_npn._correlation.rows import for_kernels, spans
 from dask_npn._correlation.screening.strong_pairs import SizedPairs, strongest
 from dask_npn._inference import partials
 from dask_npn._inference.pairs import pair_ends
@@ -143,6 +143,7 @@ def _renumbered(regressions: PairRegressions) -> tuple[np.ndarray, PairRegressio
 def _residual_sums(
     scores: SparseScores, band: Band, variables: np.ndarray, regressions: PairRegressions
 ) -> np.ndarray:
+    regressions = PairRegressions(*map(for_kernels, regressions))
     sums = np.zeros((len(regressions.i), 5))
     for _, run in scores.dense_runs(band, variables):
         interrupt()

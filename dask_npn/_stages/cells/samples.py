@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from dask_npn._correlation.kernels.counts import quadratic_forms
-from dask_npn._correlation.rows import spans
+from dask_npn._correlation.rows import for_kernels, spans
 from dask_npn._inference.dependence import Relation
 from dask_npn._runtime.executors.base import Handle
 from dask_npn._stages.cells.dataset import CellDataset
@@ -54,6 +54,7 @@ class NormalTable:
         e' Theta e + (2 e' Theta B + w' B' Theta B) w.
         """
         scores = self.scores.times(1 / self.norms)
+        inverse = for_kernels(inverse.T)  # it is symmetric, and LAPACK left it by columns
         low_rank = scores.low_rank(variables)
         weighted = inverse @ low_rank
         among_regressors = low_rank.T @ weighted
