@@ -12,8 +12,8 @@ _ELLIPSIS = "..."
 
 def has_surrogates(values: Iterable[object]) -> bool:
     """Whether any text among the values has a character that UTF-8 cannot hold."""
-    text = "".join(value for value in values if isinstance(value, str))
-    return _SURROGATE.search(text) is not None
+    text = "".join([value for value in values if isinstance(value, str)])
+    return not text.isascii() and _SURROGATE.search(text) is not None
 
 
 def encodable(text: str) -> str:

@@ -20,6 +20,11 @@ def distinct(keys: np.ndarray) -> np.ndarray:
     return keys[is_new]
 
 
+def union(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """The same as `np.union1d`, likewise."""
+    return distinct(np.concatenate([first, second]))
+
+
 def offsets(sizes: np.ndarray) -> np.ndarray:
     """Where each of several runs of the given sizes starts, and where the last one ends."""
     starts = np.zeros(len(sizes) + 1, np.int64)

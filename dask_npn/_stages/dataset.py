@@ -116,7 +116,9 @@ class Dataset:
     def partners(self) -> Handle | None:
         """The lists that spare an implicit R most products, if they were planned."""
         if self._partners is None and self.plan.partners:
-            complete = np.setdiff1d(self.profile.usable, self.profile.incomplete)
+            complete = np.setdiff1d(
+                self.profile.usable, self.profile.incomplete, assume_unique=True
+            )
             self._partners, scratch = find_partners(
                 self.job, self.matrix(), complete, self.plan, self._kept_key
             )

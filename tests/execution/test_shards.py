@@ -73,6 +73,14 @@ def test_every_way_to_read_gets_the_right_rows(rows, count):
     np.testing.assert_array_equal(found, TABLE[wanted])
 
 
+def test_gathered_rows_stay_right_while_more_are_gathered(rows):
+    rng = np.random.default_rng(0)
+    requests = [rng.integers(400, size=step % 9 * 30) for step in range(40)]
+    answers = [rows.gather(wanted) for wanted in requests]
+    for wanted, (found, place) in zip(requests, answers, strict=True):
+        np.testing.assert_array_equal(found[place], TABLE[wanted])
+
+
 def test_a_process_copies_a_table_once_and_removes_the_copy_with_it(rows, own_disk):
     twin = pickle.loads(pickle.dumps(ShardedRows(rows.stored)))
     twin.read(slice(10, 700))
@@ -87,7 +95,7 @@ def test_a_process_copies_a_table_once_and_removes_the_copy_with_it(rows, own_di
 def test_a_shard_that_was_cut_short_is_an_error(rows):
     rows.stored.folder.put("300", TABLE[300:599])
     with pytest.raises(npn.StoreError, match="cut short"):
-        rows.gather(np.array([301]))
+        rows.gather(np.array([301, 599]))
 
 
 @pytest.mark.slow

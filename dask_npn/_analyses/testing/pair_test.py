@@ -12,6 +12,7 @@ from scipy import sparse
 from dask_npn._inference import rates
 from dask_npn._inference.null import Null, Width, harmful_lean
 from dask_npn._inference.pairs import pair_ends
+from dask_npn._solvers.sets import union
 from dask_npn._stages.dataset import Dataset
 from dask_npn._stages.testing import pair_tasks, sample_checks
 from dask_npn._stages.testing.exact_tasks import ExactTasks
@@ -143,7 +144,9 @@ class _CalibratedOnRandomPairs(PairTest):
 
     def _screened(self, threshold: float, most: int, also: np.ndarray) -> Candidates:
         screened = self._tasks.screen(threshold, most)
-        numbers = np.setdiff1d(np.union1d(screened.numbers, also), self._random.numbers)
+        numbers = np.setdiff1d(
+            union(screened.numbers, also), self._random.numbers, assume_unique=True
+        )
         return Candidates(
             numbers=np.concatenate([self._random.numbers, numbers]),
             estimates=np.concatenate([self._random.estimates, self.evaluate(numbers)]),
@@ -179,7 +182,7 @@ class GivenNothing(_CalibratedOnRandomPairs):
         estimates = super()._estimates(numbers)
         raised = np.flatnonzero(estimates["variance_ratio"] > 1)
         i, j = pair_ends(numbers[raised], self.dataset.profile.n_variables)
-        is_heavy = sample_checks.heavy_tailed(self.dataset, np.union1d(i, j))
+        is_heavy = sample_checks.heavy_tailed(self.dataset, union(i, j))
         estimates["variance_ratio"][raised[~(is_heavy[i] & is_heavy[j])]] = 1
         return estimates
 

@@ -31,7 +31,7 @@ _COSTLY_PRODUCT = 2**22  # multiplications for one vector; lists save nothing on
 _VARIABLES_PER_PARTNER = 256  # longer lists cost more to make than they save
 # A few lengths serve all limits on memory, so that checkpoints suit another cluster.
 _LIST_LENGTHS = (32, 48, 64, 96, 128, 192, 256, 384, 512, 640, 768, 1024)
-_LONGEST_IN_FILES = 1024
+_LONGEST_IN_FILES = 384  # longer lists cost more to write and to fetch than they save
 
 # `ask(function, *args)` gives the distinct results of the function on the workers.
 Ask = Callable[..., set[Any]]

@@ -5,12 +5,13 @@ so the system caches it outside the worker's memory. A table on object storage i
 the worker's own disk, because a request for each row would take a thousand times as long.
 """
 
+import contextlib
 import mmap
 import threading
 import uuid
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
-from typing import Any
+from typing import Any, BinaryIO
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -19,9 +20,12 @@ from dask_npn._correlation.rows import Part, Rows, Run
 from dask_npn._interrupt import interrupt
 from dask_npn._runtime.job import Job
 from dask_npn._runtime.scratch import Scratch, temporary_folder
+from dask_npn._stages.scores.row_cache import RowCache
 from dask_npn._stages.scores.stored_rows import StoredRows
 
-_MOST_REQUESTS = 256  # for scattered rows of a table that has not been copied
+_BYTES_WORTH_A_REQUEST = 2**18
+_FEW_REQUESTS = 256
+_FEW_ROWS = 48  # of one shard, which are quicker to read one by one than to map
 
 _IN_THIS_PROCESS: "WeakValueDictionary[str, ShardedRows]" = WeakValueDictionary()
 _ARRIVING = threading.Lock()
@@ -37,6 +41,9 @@ class ShardedRows(Rows):
         self.token = token or uuid.uuid4().hex
         self._near = stored.folder if stored.folder.is_local else None
         self._scratches: list[Scratch] = []
+        self._n_requests = 0
+        self._starts = [*stored.starts.tolist(), self.shape[0]]
+        self._of_thread = threading.local()
         self._lock = threading.Lock()
         _IN_THIS_PROCESS[self.token] = self
 
@@ -47,18 +54,24 @@ class ShardedRows(Rows):
         return self.take_part(rows, slice(0, self.shape[1]))
 
     def take_part(self, rows: np.ndarray, columns: slice) -> np.ndarray:
-        if self._near is None and np.count_nonzero(np.diff(rows) > 1) < _MOST_REQUESTS:
+        if self._near is None and self._is_cheaper_by_request(rows):
             return self.stored.take_part(rows, columns)
         values = np.empty((len(rows), columns.stop - columns.start), self.stored.dtype)
-        for run in self.runs(rows):
-            values[run.span] = run.rows[rows[run.span] - run.first, columns]
+        for shard, wanted in self._by_shard(self._bounds(rows)):
+            self._read(shard, rows[wanted] - self._starts[shard], columns, values[wanted])
         return values
 
     def gather(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         self.bring_near()
-        return super().gather(rows)
+        if not hasattr(self._of_thread, "cache"):
+            capacity = min(self.step // 2, self.shape[0])
+            self._of_thread.cache = RowCache(self.shape, self.stored.dtype, capacity)
+        return self._of_thread.cache.gather(self, rows)
 
     def gather_in_parts(self, rows: np.ndarray) -> Iterator[Part]:
+        if len(rows) <= min(_FEW_ROWS * len(self.stored.files), self.step // 4):
+            yield Part(np.arange(len(rows)), *self.gather(rows))
+            return
         shard_of_row = np.searchsorted(self.stored.starts, rows, side="right") - 1
         small = np.min_scalar_type(len(self.stored.starts))  # which NumPy sorts in linear time
         order = np.argsort(shard_of_row.astype(small), kind="stable")
@@ -68,7 +81,7 @@ class ShardedRows(Rows):
             yield Part(requests, run.rows, rows[requests].astype(np.int64) - run.first)
 
     def runs(self, rows: np.ndarray) -> Iterator[Run]:
-        return self._runs(np.append(np.searchsorted(rows, self.stored.starts), len(rows)))
+        return self._runs(self._bounds(rows))
 
     def bring_near(self) -> None:
         with self._lock:
@@ -94,27 +107,54 @@ class ShardedRows(Rows):
         stored = StoredRows(scratch.folder, files, shards, shape[1], np.dtype(dtype), block_size)
         return ShardedRows(stored)
 
-    def _runs(self, bounds: np.ndarray) -> Iterator[Run]:
-        """Shard i has the wanted rows from bounds[i] up to bounds[i + 1]."""
+    def _is_cheaper_by_request(self, rows: np.ndarray) -> bool:
+        """Until the requests for scattered rows have cost as much as a copy of the table."""
+        self._n_requests += int(np.count_nonzero(np.diff(rows) > 1))
+        n_bytes = self.shape[0] * self.shape[1] * self.stored.dtype.itemsize
+        return self._n_requests < max(n_bytes // _BYTES_WORTH_A_REQUEST, _FEW_REQUESTS)
+
+    def _bounds(self, rows: np.ndarray) -> np.ndarray:
+        """Of rising rows, shard i has those from bounds[i] up to bounds[i + 1]."""
+        return np.searchsorted(rows, self._starts)
+
+    def _by_shard(self, bounds: np.ndarray) -> Iterator[tuple[int, slice]]:
+        interrupt()
         self.bring_near()
         for shard, (start, stop) in enumerate(pairwise(bounds.tolist())):
             if start < stop:
-                interrupt()
-                span = self._span(shard)
-                yield Run(slice(start, stop), self._mapped(shard, span), span.start)
+                yield shard, slice(start, stop)
+
+    def _runs(self, bounds: np.ndarray) -> Iterator[Run]:
+        for shard, wanted in self._by_shard(bounds):
+            yield Run(wanted, self._mapped(shard), self._starts[shard])
 
     def _span(self, shard: int) -> slice:
-        starts = self.stored.starts
-        stop = starts[shard + 1] if shard + 1 < len(starts) else self.shape[0]
-        return slice(int(starts[shard]), int(stop))
+        return slice(self._starts[shard], self._starts[shard + 1])
 
-    def _mapped(self, shard: int, span: slice) -> np.ndarray:
+    def _open(self, shard: int) -> BinaryIO:
+        assert self._near is not None
+        return open(f"{self._near.url}/{self.stored.files[shard]}", "rb", buffering=0)
+
+    def _read(self, shard: int, rows: np.ndarray, columns: slice, out: np.ndarray) -> None:
+        """Fill `out` with some columns of rows that are numbered within the shard."""
+        if len(rows) <= _FEW_ROWS:
+            offsets = (rows.astype(np.int64) * self.shape[1] + columns.start) * out.itemsize
+            n_read = 0
+            with contextlib.suppress(OSError), self._open(shard) as file:
+                for offset, row in zip(offsets.tolist(), out, strict=True):
+                    file.seek(offset)
+                    n_read += file.readinto(row)  # type: ignore[attr-defined]
+            if n_read == out.nbytes:
+                return
+        out[:] = self._mapped(shard)[rows, columns]
+
+    def _mapped(self, shard: int) -> np.ndarray:
         """The shard's rows. They leave memory with the last reference to them."""
+        span = self._span(shard)
         shape = (span.stop - span.start, self.shape[1])
         n_bytes = shape[0] * shape[1] * self.stored.dtype.itemsize
-        assert self._near is not None
         try:
-            with open(f"{self._near.url}/{self.stored.files[shard]}", "rb", buffering=0) as file:
+            with self._open(shard) as file:
                 # Numba compiles anew for a read-only array. A write would never reach the file.
                 pages = mmap.mmap(file.fileno(), n_bytes, access=mmap.ACCESS_COPY)
         except (OSError, ValueError):  # a plain read tries again, or says what is wrong

@@ -16,6 +16,7 @@ from dask_npn._inference.partials import partial_correlations, residuals
 from dask_npn._interrupt import interrupt
 from dask_npn._runtime.checkpoints.keys import key_of
 from dask_npn._runtime.checkpoints.records import Record
+from dask_npn._solvers.sets import distinct, union
 from dask_npn._stages.adjusting.deriving import derive
 from dask_npn._stages.cells import pairs as cell_pairs
 from dask_npn._stages.cells.dataset import CellDataset
@@ -57,11 +58,12 @@ class PairTasks:
         """Some thousands of pairs that are not neighbours, whatever the order of the table."""
         profile = self.profile
         if profile.n_pairs <= ALL_PAIRS:
-            return np.setdiff1d(self.every_pair(), self.linked)
+            return np.setdiff1d(self.every_pair(), self.linked, assume_unique=True)
         rng = np.random.default_rng(0)
         i = rng.choice(self.dataset.in_variable_order(profile.targets), ALL_PAIRS)
         j = rng.choice(self.dataset.in_variable_order(profile.predictors), ALL_PAIRS)
-        return np.setdiff1d(pair_numbers(i, j, profile.n_variables), self.linked)
+        drawn = pair_numbers(i, j, profile.n_variables)
+        return np.setdiff1d(drawn, self.linked, assume_unique=True)
 
     def screen(self, threshold: float, most: int = MOST_PARTNERS) -> Screened:
         """The neighbours, and the pairs whose residuals have a correlation above `threshold`."""
@@ -89,7 +91,7 @@ class PairTasks:
                 parts = list(dataset.job.map("Screening", records, screen_batch, shared, batches))
         i = np.concatenate([part["i"] for part in parts])
         j = np.concatenate([part["j"] for part in parts])
-        numbers = np.union1d(pair_numbers(i, j, profile.n_variables), self.linked)
+        numbers = union(pair_numbers(i, j, profile.n_variables), self.linked)
         return Screened(numbers, is_cut_short=bool(np.bincount(i).max(initial=0) >= most))
 
     def evaluate(self, numbers: np.ndarray) -> np.ndarray:
@@ -159,10 +161,10 @@ def in_parts(
     for first, stop in pairwise([0, *cuts, len(rows_so_far)]):
         interrupt()
         run = np.array([end[first:stop] for end in ends])
-        distinct = np.unique(run)
-        links = neighbours[distinct].tocoo()
-        variables = np.union1d(distinct, links.col)
-        link_rows = np.searchsorted(variables, distinct[links.row])
+        tested = distinct(run.ravel())
+        links = neighbours[tested].tocoo()
+        variables = union(tested, links.col)
+        link_rows = np.searchsorted(variables, tested[links.row])
         link_columns = np.searchsorted(variables, links.col)
         shape = len(variables), len(variables)
         yield Part(
