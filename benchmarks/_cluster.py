@@ -3,10 +3,11 @@
 import contextlib
 import sys
 import time
+from dataclasses import dataclass
 
 import cloudpickle
 import dask
-from _baseline import sampled_product
+from _baseline import Product, sampled_product
 from _measure import peak_memory
 from distributed import Client, LocalCluster
 
@@ -47,13 +48,35 @@ def cpu_seconds(client):
     )
 
 
+@dataclass
+class Run:
+    seconds: float  # of CPU time, in all processes
+    planned: float
+    product: Product
+    peak: int  # of one worker
+    pauses: int
+
+    def __str__(self):
+        return (
+            f"{self.seconds:.1f} s ({self.planned:.0f} planned), "
+            f"{self.seconds / self.product.seconds:.2f} x {self.product}, "
+            f"peak {self.peak / 1e9:.2f} GB per worker, {self.pauses} pauses"
+        )
+
+
+def count_pauses(client):
+    events = [event for log in client.get_events().values() for _, event in log]
+    return sum(isinstance(event, dict) and event.get("status") == "paused" for event in events)
+
+
 def fit_on_workers(model, X, memory, warm_up=None):
-    """The CPU seconds of a fit on two workers, a float32 Z'Z beside it, and a worker's peak."""
+    """A fit on two workers, with a float32 Z'Z beside it."""
     with workers(2, memory) as client:
         if warm_up is not None:
             warm_up()
+        planned = model.plan(X).cpu_seconds
         with sampled_product(*npn.read(X).shape) as product:
             began = cpu_seconds(client)
             model.fit(X)
             seconds = cpu_seconds(client) - began
-        return seconds, product, worker_peak(client)
+        return Run(seconds, planned, product, worker_peak(client), count_pauses(client))

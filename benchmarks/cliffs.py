@@ -1,16 +1,14 @@
-"""Data that a simulated chain hides: missing values, and sparse counts of many cells.
+"""Data that a simulated chain hides: missing values, and sparse counts.
 
-Times are CPU seconds. Set DASK_NPN_RELEASED to the folder of another release to compare with it.
+Times are CPU seconds.
 """
 
-import tempfile
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from _cluster import fit_on_workers
-from _measure import DATA, against_release, arguments, best_of, one_thread
+from _measure import DATA, arguments, best_of, one_thread
 from scipy import sparse
 
 import dask_npn as npn
@@ -49,7 +47,6 @@ def many_missing(args):
         f"2% missing, 300 x {X.shape[1]:,}: {complete:.1f} s complete; rescaled "
         f"{rescaled / complete:.2f} fits; pairwise {seconds:.1f} s, {seconds / complete:.1f} fits"
     )
-    against_release(seconds, fit_alone, gapped)
 
 
 def rescaling(args):
@@ -66,13 +63,6 @@ def rescaling(args):
             )
 
 
-def fit_counts(counts):
-    warnings.simplefilter("ignore", UserWarning)
-    model = npn.AdaptiveDantzig()
-    warm_up = npn.AdaptiveDantzig(form="implicit").fit
-    return *fit_on_workers(model, counts, "2GB", lambda: warm_up(counts[:, :2000])), model
-
-
 def pbmc(args):
     if not (path := DATA / "pbmc_facs.csv.gz").exists():
         print("pbmc_facs is absent: set DASK_NPN_DATA to the folder of the public data.")
@@ -80,60 +70,17 @@ def pbmc(args):
     part = {"nrows": 50, "usecols": range(301)} if args.toy else {}
     with pd.read_csv(path, index_col=0, chunksize=1000, **part) as tables:
         counts = sparse.vstack([sparse.csr_array(table.to_numpy(np.int32)) for table in tables])
-    seconds, _, peak, model = fit_counts(counts.tocsr())
-    print(
-        f"pbmc_facs, sparse, two workers of 2 GB: {seconds:.1f} s, peak {peak / 1e9:.2f} GB per "
-        f"worker, {model.network_.n_edges:,} edges"
-    )
-    against_release(seconds, fit_counts, counts.tocsr())
-
-
-def write_cells(path, n, p):
-    """Poisson counts of a chain at uneven depths, as an AnnData store with CSR rows."""
-    import zarr
-
-    rng, parts = np.random.default_rng(0), []
-    level = np.exp(rng.normal(-3, 1, p))
-    for first in range(0, n, 1000):
-        latent = rng.standard_normal((p, min(1000, n - first)), np.float32)
-        for gene in range(1, p):
-            latent[gene] = 0.5 * latent[gene - 1] + 0.866 * latent[gene]
-        depth = np.exp(rng.normal(0, 0.4, latent.shape[1]))
-        counts = rng.poisson(np.exp(latent) * level[:, None] * depth).astype(np.float32)
-        parts.append(sparse.csr_array(counts.T))
-    X, root = sparse.vstack(parts).tocsr(), zarr.create_group(path)
-    root.attrs.update({"encoding-type": "anndata", "encoding-version": "0.1.0"})
-    group = root.create_group("X", attributes={"encoding-type": "csr_matrix", "shape": X.shape})
-    for name in ("data", "indices", "indptr"):
-        group.create_array(name, data=getattr(X, name), chunks=(2**20,))
-    for axis, size in ("obs", n), ("var", p):
-        about = {"encoding-type": "dataframe", "_index": "_index", "column-order": []}
-        names = root.create_group(axis, attributes=about).create_array(
-            "_index", shape=size, dtype=str
-        )
-        names[:] = [f"{axis}{k}" for k in range(size)]
-    return X.nnz / (n * p)
-
-
-def cells(args):
-    n, p = (300, 100) if args.toy else (args.cells, 10_000)
-    model = npn.AdaptiveDantzig(normalize="depth")
-    with tempfile.TemporaryDirectory() as folder:
-        path, small = Path(folder, "cells.zarr"), Path(folder, "small.zarr")
-        density, _ = write_cells(path, n, p), write_cells(small, min(n, 5000), 100)
-        seconds, product, peak = fit_on_workers(model, path, "4GB", lambda: model.fit(small))
-    print(
-        f"{n:,} cells x {p:,} genes, {density:.0%} non-zero, by cells, two workers of 4 GB: "
-        f"{seconds:.0f} s, {seconds / product.seconds:.2f} x {product}, "
-        f"peak {peak / 1e9:.2f} GB per worker, {model.network_.n_edges:,} edges"
-    )
+    counts = counts.tocsr()
+    model = npn.AdaptiveDantzig()
+    warm_up = npn.AdaptiveDantzig(form="implicit").fit
+    run = fit_on_workers(model, counts, "2GB", lambda: warm_up(counts[:, :2000]))
+    print(f"pbmc_facs, sparse, two workers of 2 GB: {run}, {model.network_.n_edges:,} edges")
 
 
 if __name__ == "__main__":
     options = arguments(
         __doc__,
-        [one_missing, many_missing, rescaling, pbmc, cells],
-        cells=100_000,
+        [one_missing, many_missing, rescaling, pbmc],
         variables=12_000,
     )
     warnings.simplefilter("ignore", UserWarning)

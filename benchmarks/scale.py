@@ -1,7 +1,6 @@
 """Large fits from Zarr on two one-thread workers with little memory.
 
-Times are the CPU seconds of all processes, except for `two_workers`. Set DASK_NPN_RELEASED to the
-folder of another release to compare with it.
+Times are the CPU seconds of all processes, except for `two_workers`.
 """
 
 import tempfile
@@ -9,11 +8,11 @@ import time
 import warnings
 from pathlib import Path
 
-import dask
 import dask.array as da
 import numpy as np
+from _baseline import sampled_product
 from _cluster import cpu_seconds, fit_on_workers, worker_peak, workers
-from _measure import against_release, arguments, best_of, one_thread
+from _measure import DATA, arguments, best_of, in_new_process, one_thread, peak_memory
 from scipy import sparse, stats
 
 import dask_npn as npn
@@ -28,32 +27,44 @@ def shuffled_chain(folder, n, p):
     return path, sparse.csr_array((np.ones(p - 1, bool), (place[:-1], place[1:])), (p, p))
 
 
-def headline(folder, toy):
-    p = 300 if toy else 100_000
-    (path, truth), model = shuffled_chain(folder, 500, p), npn.AdaptiveDantzig()
+def small_workers(folder, toy):
+    n, p = (500, 300) if toy else (1000, 250_000)
+    path, truth = shuffled_chain(folder, n, p)
     small, _ = shuffled_chain(folder, 500, 30 if toy else 8400)  # loads the compiled code
-    seconds, product, peak = fit_on_workers(model, path, "1GB", lambda: model.fit(small))
+    model = npn.AdaptiveDantzig()
+    run = fit_on_workers(model, path, "600MB", lambda: model.fit(small))
     print(
-        f"AdaptiveDantzig(), shuffled chain, 500 x {p:,}, workers of 1 GB, kernel "
-        f"{model.plan(path).kernel}: {seconds:.1f} s, {seconds / product.seconds:.2f} x "
-        f"{product}, peak {peak / 1e9:.2f} GB per worker, F1 "
-        f"{npn.score(model.precision_ != 0, truth)['f1']:.5f}"
+        f"AdaptiveDantzig(), shuffled chain, {n:,} x {p:,}, two workers of 600 MB: {run}, "
+        f"F1 {npn.score(model.precision_ != 0, truth)['f1']:.5f}"
     )
 
 
-def fit_alone(path, small):
+def genotypes(folder, toy):
+    """The widest real table at hand, on one thread."""
+    path = DATA / "genotypes.csv.gz"
+    if not path.exists():
+        print("genotypes is absent: set DASK_NPN_DATA to the folder of the public data.")
+        return
+    X = npn.read(path, variables="columns")
+    npn.convert(X[:, :300] if toy else X, folder / "genotypes.zarr")
+    shape = npn.read(folder / "genotypes.zarr").shape
+    with sampled_product(*shape, pause=2) as product:
+        seconds, peak, planned, summary = in_new_process(discover_alone, folder / "genotypes.zarr")
+    print(
+        f"discover, genotypes, {shape[0]} x {shape[1]:,}: {seconds:.1f} s ({planned:.0f} planned), "
+        f"{seconds / product.seconds:.2f} x {product}, peak {peak / 1e9:.2f} GB; {summary}"
+    )
+
+
+def discover_alone(path):
     with one_thread(), warnings.catch_warnings(action="ignore"):
-        npn.AdaptiveDantzig().fit(small)
-        return best_of(1, lambda: npn.AdaptiveDantzig().fit(path))
-
-
-def kernel_off(folder, toy):
-    p = 300 if toy else 100_000
-    paths = [shuffled_chain(folder, 500, size)[0] for size in (p, 30 if toy else 8400)]
-    with dask.config.set({"npn.kernel": "float32"}):
-        seconds, _ = fit_alone(*paths)
-    print(f"Shuffled chain, 500 x {p:,}, one thread, kernel float32: {seconds:.1f} s")
-    against_release(seconds, fit_alone, *paths)
+        npn.discover(npn.read(path)[:, :8400])  # loads the compiled code
+        seconds, network = best_of(1, lambda: npn.discover(path))
+        planned = npn.AdaptiveDantzig(whiten=True).plan(path).cpu_seconds
+    statuses = network.diagnostics["status"].value_counts().loc[lambda counts: counts > 0]
+    assured = network.metadata["significance"]["assured"]
+    summary = f"{network.n_edges:,} edges, assured: {assured}, columns {statuses.to_dict()}"
+    return seconds, peak_memory(), planned, summary
 
 
 def few_targets(folder, toy):
@@ -82,8 +93,7 @@ def stored(folder, toy):
     print(f"CLIME(), shuffled chain, 300 x {p:,}, workers of 1 GB")
     for form in ("implicit", "stored"):
         models.append(npn.CLIME(form=form))
-        seconds, _, peak = fit_on_workers(models[-1], path, "1GB")
-        print(f"  {form}: {seconds:.1f} s, peak {peak / 1e9:.2f} GB per worker")
+        print(f"  {form}: {fit_on_workers(models[-1], path, '1GB')}")
     difference = abs(models[0].precision_ - models[1].precision_).max()
     print(f"  {models[0].network_.n_edges:,} edges; the largest difference is {difference:.1e}")
     assert difference < 1e-9
@@ -110,7 +120,7 @@ def tall(folder, toy):
 
 
 if __name__ == "__main__":
-    args = arguments(__doc__, [headline, kernel_off, few_targets, two_workers, stored, tall])
+    args = arguments(__doc__, [small_workers, genotypes, few_targets, two_workers, stored, tall])
     warnings.simplefilter("ignore", UserWarning)  # a network shows its own
     for part in args.parts:
         with tempfile.TemporaryDirectory() as name:

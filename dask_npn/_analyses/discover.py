@@ -22,6 +22,7 @@ from dask_npn._inference.discoveries import TestedPairs
 from dask_npn._inference.pairs import pair_ends
 from dask_npn._io.annotations.names import nearest
 from dask_npn._messages import listing
+from dask_npn._network.graph.pairs import with_names
 from dask_npn._network.network import Network
 from dask_npn._stages.columns.assembling import assemble
 
@@ -144,13 +145,12 @@ def _about_q_direct(assurance: Assurance) -> str:
 
 def _edge_table(edges: TestedPairs, as_direct: TestedPairs, names: pd.Index) -> pd.DataFrame:
     i, j = pair_ends(edges.numbers, len(names))
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
-            "source": names[i],
-            "target": names[j],
             "correlation": edges.estimates["r"],
             "p_value": edges.p_value,
             "q_value": edges.q_value,
             "q_direct": as_direct.q_value,
         }
     )
+    return with_names(table, i, j, names)

@@ -22,7 +22,9 @@ from dask_npn._inference.discoveries import TestedPairs
 from dask_npn._inference.null import Null
 from dask_npn._inference.pairs import pair_ends
 from dask_npn._messages import Option, compose
+from dask_npn._network.graph.pairs import with_names
 from dask_npn._network.network import Network
+from dask_npn._solvers.sets import union
 from dask_npn._stages.columns.assembling import assemble
 from dask_npn._stages.testing.neighbours import sharing_a_neighbour
 
@@ -103,7 +105,7 @@ def significance(
         tests = Tests(dataset, null, fit.first_stage)
         test = tests.given(given)
         favoured = sharing_a_neighbour(tests.neighbours, profile) if stratify else selected[:0]
-        candidates = test.search(fdr, also=np.union1d(selected, favoured))
+        candidates = test.search(fdr, also=union(selected, favoured))
         is_favoured = np.isin(candidates.numbers, favoured)
         weights = rates.stratum_weights(is_favoured, len(favoured), profile.n_pairs)
         edges = TestedPairs.of(
@@ -156,10 +158,8 @@ def _edge_table(
 ) -> pd.DataFrame:
     i, j = pair_ends(edges.numbers, len(names))
     low, high = null.intervals(edges.estimates)
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
-            "source": names[i],
-            "target": names[j],
             "ci_low": low,
             "ci_high": high,
             "p_value": edges.p_value,
@@ -167,3 +167,4 @@ def _edge_table(
             "selected": np.isin(edges.numbers, selected),
         }
     )
+    return with_names(table, i, j, names)

@@ -21,6 +21,7 @@ from dask_npn._network.network import Network
 from dask_npn._public import PickledByPublicName
 from dask_npn._runtime.job import Job, Settings
 from dask_npn._runtime.planning.plan import Plan
+from dask_npn._runtime.planning.timing import cpu_seconds
 from dask_npn._samples.design import FEWEST_SAMPLES
 from dask_npn._selection.selectors import Selector
 from dask_npn._selection.tuning import Rule, Tuner
@@ -222,7 +223,7 @@ class Estimator(PickledByPublicName, BaseEstimator):
         return [results[alpha].network for alpha in alphas]
 
     def plan(self, X: Any) -> Plan:
-        """Estimate the memory, disk and tasks that `fit` would need here, without reading values.
+        """Estimate the memory, disk, tasks and time that `fit` would need, without reading values.
 
         Missing values are not seen yet. They can make `fit` prefer a stored matrix to an implicit
         one.
@@ -250,7 +251,9 @@ class Estimator(PickledByPublicName, BaseEstimator):
         """
         checked = self._checked(X)
         with Job(checked.settings) as job:
-            return checked.intake.plan(job)
+            plan = checked.intake.plan(job)
+        work = checked.intake.recipe.work(plan.n_variables, checked.tuner.n_fits)
+        return replace(plan, cpu_seconds=cpu_seconds(plan, work))
 
     def _fingerprint(self, X: Any) -> str:
         """What a network of these data would record of them and of their adjustment."""

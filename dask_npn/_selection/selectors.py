@@ -27,6 +27,8 @@ from dask_npn._stages.resampling.draws import over_resamples
 _MOST_SCORED = 2500  # columns in cross-validation; the noise of the samples is then far the larger
 _MOST_TIED = 0.1  # the share of mostly tied variables that the jackknife bears
 
+_FITS_PER_PATH = 3.5
+
 
 class Curve(NamedTuple):
     """Scores along falling alphas, which are infinite where there was no solution."""
@@ -67,6 +69,11 @@ class Selector(PickledByPublicName, ABC):
     @abstractmethod
     def _key(self) -> str:
         """Its settings. Stores hold this text: never reword it."""
+
+    @property
+    def _cost(self) -> float:
+        """In fits at the default alpha, roughly. A path costs several."""
+        return _FITS_PER_PATH
 
     @abstractmethod
     def _fit_size(self, n_samples: int) -> int:
@@ -133,6 +140,10 @@ class CrossValidation(Selector):
             f"one_standard_error={self.one_standard_error}"
         )
         return f"CrossValidation({revised('cross-validation', settings)})"
+
+    @property
+    def _cost(self) -> float:
+        return self.n_folds * _FITS_PER_PATH
 
     def _fit_size(self, n_samples: int) -> int:
         if n_samples < FEWEST_SAMPLES * self.n_folds:
@@ -243,6 +254,10 @@ class StARS(Selector):
             f"StARS(alphas={self.alphas}, n_alphas={self.n_alphas}, threshold={self.threshold}, "
             f"n_subsamples={self.n_subsamples}, subsample_size={self.subsample_size})"
         )
+
+    @property
+    def _cost(self) -> float:
+        return self.n_subsamples * _FITS_PER_PATH
 
     def _fit_size(self, n_samples: int) -> int:
         size = self.subsample_size or int(min(10 * math.sqrt(n_samples), 0.8 * n_samples))

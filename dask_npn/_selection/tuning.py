@@ -62,6 +62,12 @@ class Tuner:
             f"seed={self.seed})"
         )
 
+    @property
+    def n_fits(self) -> float:
+        """The cost of choosing and then fitting, in fits at the default alpha."""
+        rules = self.alpha, self.adaptive_alpha
+        return 1 + sum(rule._cost for rule in rules if isinstance(rule, Selector))
+
     def choose(self, dataset: Dataset) -> Choice:
         """Stage by stage: alpha for the plain estimator, then the second stage's given that."""
         first = self._first_stage(dataset)

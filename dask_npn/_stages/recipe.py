@@ -6,6 +6,7 @@ import numpy as np
 
 from dask_npn._correlation.measures import Measure
 from dask_npn._runtime.planning.needs import Needs
+from dask_npn._runtime.planning.timing import Work
 from dask_npn._samples.adjustment import Adjustment
 from dask_npn._samples.design import SampleDesign
 
@@ -47,6 +48,16 @@ class Recipe:
             n_targets=None if self.targets is None else len(self.targets),
             adjusted_bytes=0 if self.adjustment is None else _ADJUSTED_SCORE_BYTES * n * p,
             design_bytes=self.design_bytes,
+        )
+
+    def work(self, n_variables: int, n_fits: float) -> Work:
+        """What the time of a fit depends on, beside its plan."""
+        return Work(
+            measure=self.measure,
+            n_columns=n_variables if self.targets is None else len(self.targets),
+            is_adjusted=self.adjustment is not None,
+            is_whitened=self.adjustment is not None and bool(self.adjustment.whiten),
+            n_fits=n_fits,
         )
 
     @property

@@ -31,6 +31,7 @@ def one_thread_and_a_disk_of_100_gb(monkeypatch):
         (500, 30_000, "kendall", "stored", False),
         (200_000, 2000, "spearman", "memory", True),
         (5000, 30_000, "spearman", "stored", True),
+        (1000, 100_000, "spearman", "implicit", False),
         (500, 1_000_000, "spearman", "implicit", True),
     ],
 )

@@ -10,7 +10,7 @@ from dask_npn._cli.inputs.precomputed import with_matrix_options
 from dask_npn._cli.options.flag import Options
 from dask_npn._cli.outputs.facts import show
 
-_SIZES = ("memory_limit", "memory", "disk", "block_size")
+_SIZES = ("memory_limit", "memory", "disk", "worker_disk", "block_size")
 
 
 def run(options: Options) -> None:

@@ -25,6 +25,7 @@ from dask_npn._runtime.planning.needs import Needs
 _SMALL_MATRIX = 2**28  # bytes; a larger R takes longer to build and pass around than it saves
 _ROWS_PER_TARGET = 50  # of R, over all rounds of one column
 _MANY_SAMPLES = 1000  # from here on a row of R is much cheaper to read than to compute
+_VERY_WIDE = 50  # variables for each sample, at which R is a hundred times the size of the scores
 _MANY_TARGETS = 128
 _MUCH_WORK = 10**9  # multiplications in one product of the targets with all variables
 _COSTLY_PRODUCT = 2**22  # multiplications for one vector; lists save nothing on fewer
@@ -71,7 +72,8 @@ class Choices:
             return "implicit"
 
         rows_are_products = needs.measure.is_product or border.n_rows > 0
-        rows_are_cheap = rows_are_products and needs.n_samples < _MANY_SAMPLES
+        is_very_wide = needs.n_variables >= _VERY_WIDE * needs.n_samples
+        rows_are_cheap = rows_are_products and (needs.n_samples < _MANY_SAMPLES or is_very_wide)
         is_small = needs.matrix_bytes <= _SMALL_MATRIX
         has_wide_border = 32 * border.n_rows > needs.n_variables
         if self.budget.matrix_fits and (is_small or has_wide_border or not rows_are_cheap):

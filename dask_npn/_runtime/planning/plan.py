@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from dask.utils import format_bytes
+from dask.utils import format_bytes, format_time
 
 from dask_npn._public import PickledByPublicName
 
@@ -56,6 +56,9 @@ class Plan(PickledByPublicName):
         What each worker writes to its own temporary folder, beside `disk`.
     sparse_counts : int
         If sparse counts stay sparse, at most how many of them are above 0. Otherwise 0.
+    cpu_seconds : float or None
+        A rough estimate of the time, summed over all threads, for data like omics tables at the
+        default alpha. Compiling and starting workers are not in it.
 
     Examples
     --------
@@ -85,6 +88,7 @@ class Plan(PickledByPublicName):
     stores_partners: bool = False
     worker_disk: int = 0
     sparse_counts: int = 0
+    cpu_seconds: float | None = None
 
     def __str__(self) -> str:
         form = f"form {self.form!r}"
@@ -108,5 +112,7 @@ class Plan(PickledByPublicName):
             details.append(f"lists of {self.partners} partners{where}")
         if self.border:
             details.append(f"rows of {self.border:,} incomplete variable(s)")
+        if self.cpu_seconds is not None:
+            details.append(f"about {format_time(self.cpu_seconds)} of CPU time")
         shape = f"{self.n_samples:,} samples x {self.n_variables:,} variables"
         return f"{shape}, {form}: {', '.join(details)}"

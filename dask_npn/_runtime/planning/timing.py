@@ -1,0 +1,87 @@
+"""A rough estimate of a fit's CPU time, from its plan.
+
+The constants are seconds on one core of a server of 2025, from the rows of docs/performance.md.
+The plan has not seen the values, so they are those of data shaped like omics tables.
+"""
+
+from dataclasses import dataclass
+
+from dask_npn._correlation.measures import Measure
+from dask_npn._runtime.planning.plan import TABLE, Plan
+
+_PER_JOB = 0.02
+_PER_VALUE = 4e-8  # to read and rank it, or to adjust it
+_PER_COUNT = 2e-7  # the same for a sparse count, with all that is done to it once
+_PER_PAIR_OF_COUNTS = 1e-9  # in one sample
+
+# One multiplication in a product of scores, by the kernel that does it.
+_PER_PRODUCT = {
+    "avx512-vnni": 3.0e-12,
+    "avx-vnni": 5.5e-12,
+    "avx2": 6.5e-12,
+    "float32": 1.25e-11,
+}
+_PER_EXACT_PRODUCT = 2.5e-11
+_PER_SAMPLE_OF_PAIR = 7e-10  # for a measure that is no product
+
+
+@dataclass(frozen=True)
+class _Difficulty:
+    screens: float  # products of one vector with all variables, for each column
+    seconds_per_column: float  # of everything else
+
+
+_WHITENED = _Difficulty(screens=0.3, seconds_per_column=2.0e-4)
+_PLAIN = _Difficulty(screens=1.5, seconds_per_column=3.0e-4)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Work:
+    """What a plan does not say of the fit."""
+
+    measure: Measure
+    n_columns: int
+    is_adjusted: bool
+    is_whitened: bool
+    n_fits: float  # how many fits at one alpha the choice of alpha costs, with the last one
+
+
+def cpu_seconds(plan: Plan, work: Work) -> float:
+    """Summed over all workers."""
+    difficulty = _WHITENED if work.is_whitened else _PLAIN
+    solving = work.n_columns * difficulty.seconds_per_column
+    if plan.form == "implicit" and plan.kernel != TABLE:
+        solving += _screening(plan, work, difficulty)
+        correlating = 0.0
+    else:
+        correlating = _correlating(plan, work.measure)
+    return _PER_JOB + _scoring(plan, work) + correlating + work.n_fits * solving
+
+
+def _scoring(plan: Plan, work: Work) -> float:
+    if plan.sparse_counts:
+        return _PER_COUNT * plan.sparse_counts
+    n_passes = 1 + work.is_adjusted + work.is_whitened
+    return _PER_VALUE * plan.n_samples * plan.n_variables * n_passes
+
+
+def _correlating(plan: Plan, measure: Measure) -> float:
+    """All of R."""
+    if not measure.has_samples:
+        return 0.0
+    if plan.sparse_counts:
+        return _PER_PAIR_OF_COUNTS * plan.sparse_counts**2 / (2 * plan.n_samples)
+    each = _PER_EXACT_PRODUCT if measure.is_product else _PER_SAMPLE_OF_PAIR
+    return each * plan.n_samples * plan.n_variables**2 / 2
+
+
+def _screening(plan: Plan, work: Work, difficulty: _Difficulty) -> float:
+    """Half of Z'Z for the lists of partners, and the checks that they leave open."""
+    if plan.kernel is None:
+        each = _PER_SAMPLE_OF_PAIR
+    else:
+        each = max(_PER_PRODUCT[name] for name in plan.kernel.split(" and "))
+    n_screens = work.n_columns * (difficulty.screens + (0 if plan.partners else 2))
+    if plan.partners:
+        n_screens += plan.n_variables / 2
+    return each * plan.n_samples * plan.n_variables * n_screens
