@@ -103,34 +103,3 @@ def run_peer(package, *args):
         text=True,
     )
     return [float(word) for word in printed.splitlines()[-1].split()]
-
-
-@contextlib.contextmanager
-def another_release():
-    """Lets new processes import the release in the folder DASK_NPN_RELEASED, if that is set."""
-    folder, before = os.environ.get("DASK_NPN_RELEASED"), os.environ.get("PYTHONPATH", "")
-    if folder is None:
-        yield False
-        return
-    sys.path.insert(0, folder)
-    os.environ["PYTHONPATH"] = folder
-    try:
-        yield True
-    finally:
-        sys.path.remove(folder)
-        os.environ["PYTHONPATH"] = before
-
-
-def against_release(seconds, function, *args):
-    """Print how `seconds` compare with what `function` returns first under the other release."""
-    with another_release() as is_there:
-        if is_there:
-            version, theirs = in_new_process(_with_version, function, *args)
-            print(f"  release {version}: {theirs:.1f} s, {theirs / seconds:.1f} times as long")
-
-
-def _with_version(function, *args):
-    import dask_npn
-
-    assert dask_npn.__file__.startswith(os.environ["DASK_NPN_RELEASED"])
-    return dask_npn.__version__, function(*args)[0]
