@@ -71,7 +71,7 @@ def assert_screens(screen_for, rows, count, variables, levels, variable_levels=N
 
 
 @pytest.mark.parametrize("n", [5, 64, 67, 333])
-@pytest.mark.parametrize(("count", "share"), [(1, 1), (70, 0.9), (130, 0.2)])
+@pytest.mark.parametrize(("count", "share"), [(1, 1), (81, 0.9), (170, 0.2)])
 def test_no_pair_is_missed_and_margins_hold(screen_for, n, count, share):
     rng = np.random.default_rng(n)
     variables = np.flatnonzero(rng.random(900) < share)
@@ -122,7 +122,8 @@ def test_every_kernel_compiles_for_its_processor(name, processor, wanted):
     parsed.verify()
     machine = llvm.Target.from_default_triple().create_target_machine(processor, opt=3)
     lines = [line for line in machine.emit_assembly(parsed).splitlines() if wanted[0] in line]
-    assert len(lines) == integer_kernel.ROWS * INSTRUCTIONS[name].registers
+    tile_widths = range(1, INSTRUCTIONS[name].registers + 1)
+    assert len(lines) == integer_kernel.ROWS * sum(tile_widths)
     assert all(wanted[1] in line and "(%rsp)" not in line for line in lines)
 
 

@@ -82,13 +82,14 @@ class ProbeBytes(NamedTuple):
 
     panels: Array  # (panels, n / 4, width, 4), int8
     starts: Array  # for each panel, the values at which sums start, which cancel the offset
-    terms: Array  # (panels, 3, width)
+    terms: Array  # (panels, 3, width): NaN in the lanes that fill up the last panel
 
 
 @functools.cache
 def kernel(name: str) -> Callable[..., tuple[int, int]]:
     """The compiled search for one of the `INSTRUCTIONS`."""
     width = INSTRUCTIONS[name].width
+    lanes = INSTRUCTIONS[name].lanes
 
     def find(
         variables: VariableBytes,
@@ -114,9 +115,13 @@ def kernel(name: str) -> Callable[..., tuple[int, int]]:
             panel = unit % len(panels)
             if top >= len(names):
                 break
+            n_registers = width // lanes
+            while n_registers > 1 and np.isnan(probe_terms[panel, 0, (n_registers - 1) * lanes]):
+                n_registers -= 1
             for first in range(top, min(top + height, len(names)), ROWS):
                 has_hit = _tile(  # type: ignore[call-arg, var-annotated]
                     name,
+                    n_registers,
                     codes.ctypes.data,
                     codes.shape[1],
                     names.ctypes.data + 8 * first,
@@ -148,44 +153,65 @@ def kernel(name: str) -> Callable[..., tuple[int, int]]:
 
 @intrinsic(prefer_literal=True)
 def _tile(  # type: ignore[no-untyped-def]
-    typing_context, name, codes, length, names, terms, panel, starts, probe_terms, sizes, masks
+    typing_context,
+    name,
+    used,
+    codes,
+    length,
+    names,
+    terms,
+    panel,
+    starts,
+    probe_terms,
+    sizes,
+    masks,
 ):
     """Call the function that `emit` writes for the instruction `name`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.call(emit(builder.module, INSTRUCTIONS[name.literal_value]), arguments[1:])
 
-    return numba.int64(name, *[numba.int64] * 9), generate
+    return numba.int64(name, *[numba.int64] * 10), generate
 
 
 def emit(module: ir.Module, instruction: Instruction) -> ir.Function:
-    """Write the function for one tile. It takes addresses, and returns 0 if the tile has no hit."""
-    function_type = ir.FunctionType(_I64, [_I64] * 9)
+    """Write the function for one tile. It returns 0 if the tile has no hit.
+
+    It takes the number of registers that the panel's probes fill, and then addresses. Each number
+    has its own code, so that a panel with few probes costs little.
+    """
+    function_type = ir.FunctionType(_I64, [_I64] * 10)
     function = ir.Function(module, function_type, module.get_unique_name("tile"))
     function.linkage = "internal"
     function.attributes.add("noinline")  # it needs every register
-    codes, length, names, terms, panel, starts, probe_terms, sizes, masks = function.args
+    used, codes, length, names, terms, panel, starts, probe_terms, sizes, masks = function.args
 
-    builder = _Builder(function.append_basic_block(), instruction)
-    row_addresses = []
-    for row in range(ROWS):
-        variable = builder.read(_I64, names, 8 * row)
-        row_addresses.append(builder.add(codes, builder.mul(length, variable)))
-    sums = builder.products(row_addresses, length, panel, starts)
-    builder.ret(builder.test(sums, terms, probe_terms, sizes, masks))
+    entry = ir.IRBuilder(function.append_basic_block())
+    blocks = [function.append_basic_block() for _ in range(instruction.registers)]
+    switch = entry.switch(used, default=blocks[-1])
+    for n_registers, block in enumerate(blocks, start=1):
+        switch.add_case(_I64(n_registers), block)
+        builder = _Builder(block, instruction, n_registers)
+        row_addresses = []
+        for row in range(ROWS):
+            variable = builder.read(_I64, names, 8 * row)
+            row_addresses.append(builder.add(codes, builder.mul(length, variable)))
+        sums = builder.products(row_addresses, length, panel, starts)
+        builder.ret(builder.test(sums, terms, probe_terms, sizes, masks))
     return function
 
 
 class _Builder(ir.IRBuilder):
     """Writes a tile's code. Its sums are a list of registers, one for each of the `cells`."""
 
-    def __init__(self, block: ir.Block, instruction: Instruction) -> None:
+    def __init__(self, block: ir.Block, instruction: Instruction, n_registers: int) -> None:
         super().__init__(block)
         self.instruction = instruction
         self.register_bytes = 4 * instruction.lanes
         self.integers = ir.VectorType(_I32, instruction.lanes)
         self.floats = ir.VectorType(_F32, instruction.lanes)
-        self.cells = [(row, part) for row in range(ROWS) for part in range(instruction.registers)]
+        self.parts = range(n_registers)
+        self.cells = [(row, part) for row in range(ROWS) for part in self.parts]
 
     def products(self, rows: list[Any], length: Any, panel: Any, starts: Any) -> list:
         """The tile's sums over all `length` samples, in 32 bits."""
@@ -217,8 +243,7 @@ class _Builder(ir.IRBuilder):
         panel = self.inttoptr(panel, _I8.as_pointer())
 
         (sample, place, *sums), end_loop = self.loop([first, panel, *initial])
-        parts = range(instruction.registers)
-        probes = [self.read(self.integers, place, part * size) for part in parts]
+        probes = [self.read(self.integers, place, part * size) for part in self.parts]
         for cell, (row, part) in enumerate(self.cells):
             if part == 0:
                 variable = self.broadcast(self.read(_I32, rows[row], sample))
@@ -253,7 +278,7 @@ class _Builder(ir.IRBuilder):
 
             product = self.fmul(self.fmul(self.sitofp(sums[cell], self.floats), step), probe_step)
             size = self.apply(f"llvm.fabs.v{lanes}f32", self.floats, product)
-            self.write(size, sizes, cell * self.register_bytes)
+            self.write(size, sizes, 4 * (row * self.instruction.width + part * lanes))
 
             level = self.select(self.fcmp_ordered("<", level, probe_level), level, probe_level)
             ceiling = self.fadd(self.fadd(size, error), probe_error)
