@@ -9,6 +9,7 @@ import numpy as np
 
 from dask_npn._correlation.forms.partners import position_bits, quantum_of
 from dask_npn._correlation.forms.sieve import HitSieve
+from dask_npn._correlation.screening.screen import Hits
 from dask_npn._correlation.screening.screens import Screens
 from dask_npn._correlation.screening.strong_pairs import SizedPairs
 from dask_npn._jit import jit
@@ -18,7 +19,7 @@ from dask_npn._solvers.sets import WorkingSets
 
 Array = np.ndarray
 
-_RANK = 24  # of a level in the sample; the length of a list then varies by a fifth
+_RANK = 12  # of a level in the sample; the length of a list then varies by under a third
 _SURPLUS = 1.1  # of the pairs above a level, over the room in a list
 _OFFERS_AHEAD = 16
 
@@ -74,11 +75,8 @@ def band(screens: Screens, levels: Array, most: int, variables: Array) -> dict[s
     lift = 0.0
     for rough in screen.hits(probes, usable[usable >= variables[0]], probe_levels, variable_levels):
         hits = screen.refined(probes, rough)
-        pairs = SizedPairs(hits.probe, hits.variable, hits.size + hits.margin)
-        is_upper = variables.take(pairs.probe) <= pairs.variable
-        pairs = pairs.subset(is_upper & (above_level(pairs) > 0))
-        found.append(pairs._replace(probe=pairs.probe.astype(np.uint16)))
-        count += len(pairs.size)
+        found.append(_upper_pairs(hits, variables, probe_levels, variable_levels))
+        count += len(found[-1].size)
 
         if count > most:  # raise the levels, in place for the screen to see, to drop half the pairs
             some_excesses = np.concatenate([above_level(part)[::16] for part in found])
@@ -146,6 +144,29 @@ class PartnerLists:
         weakest = (self.entries[:, 0] >> position_bits(p)) * quantum_of(p)
         largest_pushed_out = np.where(self.offered > self.entries.shape[1], weakest, 0)
         return self.entries, np.maximum(levels, largest_pushed_out) + 1e-6
+
+
+@jit
+def _upper_pairs(
+    hits: Hits, variables: Array, probe_levels: Array, variable_levels: Array
+) -> SizedPairs:
+    """The hits on or above the diagonal that may pass either level, at their largest sizes."""
+    probe, variable, size, margin = hits
+    out_probe = np.empty(len(probe), np.uint16)
+    out_variable = np.empty(len(probe), np.int32)
+    out_size = np.empty(len(probe), np.float32)
+    count = 0
+    for hit in range(len(probe)):  # each is written, and kept by counting it, to spare a branch
+        i = probe[hit]
+        j = variable[hit]
+        out_probe[count] = i
+        out_variable[count] = j
+        out_size[count] = size[hit] + margin[hit]
+        is_above = out_size[count] > min(probe_levels[i], variable_levels[j])
+        count += is_above & (variables[i] <= j)
+    return SizedPairs(
+        out_probe[:count].copy(), out_variable[:count].copy(), out_size[:count].copy()
+    )
 
 
 @jit
