@@ -166,13 +166,12 @@ def _estimate_each(
         rows = complete_rows if has_gaps else table.rows
         row_of = in_turn if has_gaps else members
         n = _copy_complete(table, members, size, samples, rows) if has_gaps else n_samples
-        is_tabulated = len(table.gram) > 0 and not has_gaps
-        for a in range(size):
-            for b in range(a + 1):
-                if is_tabulated:
+        if len(table.gram) > 0 and not has_gaps:
+            for a in range(size):
+                for b in range(a + 1):
                     gram[a, b] = table.gram[members[a], members[b]]
-                else:
-                    gram[a, b] = _dot(rows[row_of[a]], rows[row_of[b]], n)
+        else:
+            _lower_gram(rows, row_of, size, n, gram)
 
         squares_of_i = gram[size - 2, size - 2]
         squares_of_j = gram[size - 1, size - 1]
@@ -367,6 +366,32 @@ def _ratio_of_sums(sums: tuple[float, ...], n: int, r: float, unexplained: float
     sandwich = n * sum_a2b2 / (sum_a2 * sum_b2)
     if_normal = 1 + 2 * r * r * (1 - rounding)
     return 1 + trust * max(sandwich / if_normal - 1, 0.0)
+
+
+@jit_simd
+def _lower_gram(rows: Array, row_of: Array, size: int, n: int, gram: Array) -> None:
+    """gram[a, b] = the inner product of rows[row_of[a], :n] and rows[row_of[b], :n], for b <= a.
+
+    Two rows meet two at a time, which loads each value half as often. Sums are in float64.
+    """
+    for a0 in range(0, size, 2):
+        a1 = min(a0 + 1, size - 1)
+        left0 = rows[row_of[a0]]
+        left1 = rows[row_of[a1]]
+        for b0 in range(0, a0 + 1, 2):
+            b1 = min(b0 + 1, size - 1)
+            right0 = rows[row_of[b0]]
+            right1 = rows[row_of[b1]]
+            sum00 = sum01 = sum10 = sum11 = 0.0
+            for s in range(n):
+                sum00 += np.float64(left0[s]) * np.float64(right0[s])
+                sum01 += np.float64(left0[s]) * np.float64(right1[s])
+                sum10 += np.float64(left1[s]) * np.float64(right0[s])
+                sum11 += np.float64(left1[s]) * np.float64(right1[s])
+            gram[a0, b0] = sum00
+            gram[a0, b1] = sum01
+            gram[a1, b0] = sum10
+            gram[a1, b1] = sum11
 
 
 @jit_simd

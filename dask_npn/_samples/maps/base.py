@@ -106,10 +106,13 @@ class ScoreMap(ABC):
 
 def standardized(scores: np.ndarray, missing: np.ndarray) -> np.ndarray:
     """Rows with mean 0 and norm 1 over the samples that are not `missing`, and NaN elsewhere."""
-    out = np.where(missing, 0.0, scores)
-    n_observed = np.maximum(out.shape[1] - np.count_nonzero(missing, axis=1), 1)
-    out -= (out.sum(axis=1) / n_observed)[:, None]
-    out[missing] = 0
+    if missing.any():
+        out = np.where(missing, 0.0, scores)
+        n_observed = np.maximum(out.shape[1] - np.count_nonzero(missing, axis=1), 1)
+        out -= (out.sum(axis=1) / n_observed)[:, None]
+        out[missing] = 0
+    else:
+        out = scores - scores.mean(axis=1, keepdims=True)
     norms = np.sqrt(np.einsum("vs,vs->v", out, out))
     out /= np.where(norms > 0, norms, 1)[:, None]
     out[missing] = np.nan

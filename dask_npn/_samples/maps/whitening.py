@@ -68,7 +68,7 @@ class Whitening(ScoreMap):
         if not len(self.shrinkage):
             return scores
         missing = np.isnan(scores)
-        filled = self._filled(scores, missing)
+        filled = self._filled(scores, missing) if missing.any() else scores
         removed = (filled @ self.directions) * (1 - self.shrinkage)
         return standardized(filled - removed @ self.directions.T, missing)
 
