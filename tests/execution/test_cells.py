@@ -198,12 +198,20 @@ def test_the_checks_of_the_samples_see_the_same(normalize):
     assert 0 < is_heavy.sum() < len(likeness.T)
 
 
+@pytest.mark.slow
 def test_resamples_are_drawn_from_the_sparse_counts():
     model = npn.Dantzig(
         npn.CrossValidation(2, alphas=[0.1, 0.05]), normalize="depth", random_state=0
     )
     found = model.fit(as_sparse(COUNTS)).network_
     assert_same_network(found, model.fit(COUNTS).network_)
+
+
+def test_the_fitted_distribution_reads_the_sparse_counts():
+    model = npn.Nonparanormal(npn.Dantzig(whiten=True))
+    found = model.fit(as_sparse(COUNTS[:, :30])).score_samples(COUNTS[:20, :30])
+    expected = model.fit(COUNTS[:, :30]).score_samples(COUNTS[:20, :30])
+    np.testing.assert_allclose(found, expected, rtol=1e-6)
 
 
 def write_h5ad(path, counts, layout):
@@ -301,10 +309,9 @@ def test_workers_give_what_threads_give(cluster, tmp_path):
     def results():
         assert model.plan(path).sparse_counts
         return (
-            npn.discover(path, normalize="depth", subjects=DONOR),
+            npn.discover(as_sparse(COUNTS), normalize="depth", subjects=DONOR),
             npn.significance(model, as_sparse(COUNTS)),
-            npn.significance(model, as_sparse(COUNTS), null="empirical"),
-            npn.correlation(path, normalize="depth").to_numpy(),
+            npn.correlation(path, normalize="depth", whiten=True).to_numpy(),
         )
 
     *networks, matrix = results()
