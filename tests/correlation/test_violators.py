@@ -16,6 +16,7 @@ from dask_npn._correlation.forms.coarse import CoarseR, upper_panel
 from dask_npn._correlation.forms.implicit import ImplicitR
 from dask_npn._correlation.forms.tabulated import TabulatedR
 from dask_npn._correlation.rows import MemoryRows, Transposed, spans
+from dask_npn._correlation.screening.screens import Screens
 from dask_npn._solvers.matrix import Query, Vectors
 from dask_npn._solvers.sets import WorkingSets
 from tests.correlation.hard_data import KERNELS, dense, hard_table, scores_of
@@ -128,6 +129,11 @@ def test_violators_equal_those_of_a_dense_matrix(method, gaps, form, seed, some_
 @given(seed=st.integers(0, 10**6), some_candidates=st.booleans())
 def test_violators_from_a_coarse_table_are_exact(seed, some_candidates):
     assert_exact(matrix(*CASES[0], "coarse"), problem(*CASES[0])[1], seed, some_candidates)
+
+
+def test_a_coarse_table_takes_the_place_of_the_screen(monkeypatch):
+    monkeypatch.delattr(Screens, "fastest")
+    assert_exact(matrix(*CASES[0], "coarse"), problem(*CASES[0])[1], 0, False)
 
 
 @pytest.mark.parametrize("method", ["spearman", "pearson"])

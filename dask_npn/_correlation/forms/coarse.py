@@ -95,7 +95,7 @@ class CoarseR(ImplicitR):
         else:
             super()._multiply(sets)
 
-    def _violators(self, query: Query) -> tuple[Array, Array]:
+    def _screened(self, query: Query) -> tuple[Array, Array]:
         """Sum rows of the table, and compute exactly what their margin leaves in doubt."""
         n_vectors = len(query.bound)
         bound = query.bound
