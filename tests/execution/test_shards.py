@@ -12,7 +12,7 @@ import pytest
 
 import dask_npn as npn
 from dask_npn._correlation.rows import spans
-from dask_npn._runtime.planning.disk import OwnDisk
+from dask_npn._runtime.planning.own_disks import OwnDisk
 from dask_npn._stages.scores.sharded_rows import ShardedRows
 from dask_npn._stages.scores.stored_rows import StoredRows
 from dask_npn._storage.folder import Folder
@@ -167,7 +167,9 @@ def test_the_planned_memory_grows_by_little_more_than_a_few_numbers_for_each_var
     assert (large.kernel, large.stores_partners) == (KERNELS[0], True)
 
 
-def test_a_workers_disk_without_room_is_refused_with_the_numbers(monkeypatch):
+def test_a_job_does_without_the_workers_disks_if_they_lack_room(monkeypatch, caplog, store):
     monkeypatch.setattr(OwnDisk, "here", lambda: OwnDisk("node7", 1, "/scratch", 1000))
-    with pytest.raises(npn.ResourceError, match=r"node7, where /scratch has 0.98 kiB.*TMPDIR"):
-        npn.Dantzig(**SMALL).fit(X)
+    monkeypatch.setattr("dask_npn._stages.scores.sharded_rows.Scratch", None)
+    model = npn.Dantzig(0.5, store=store, **SMALL)
+    assert_same(model.fit(X), npn.Dantzig(0.5).fit(X))
+    assert "node7, where /scratch has 0.98 kiB free. Set TMPDIR" in caplog.text

@@ -63,6 +63,7 @@ class Choices:
     needs: Needs
     budget: Budget
     disk: Disk
+    has_own_disks: bool = True  # whether the workers' temporary folders have the room
 
     def form(self, border: Border) -> str:
         """The form that "auto" stands for."""
@@ -166,7 +167,8 @@ class Choices:
         fitting = min(best, _list_length(spare // (PARTNER_BYTES * p)))
 
         wants_files = self.budget.resources.is_cluster or fitting < best
-        if best and spare >= 0 and wants_files:
+        files_are_near = self.has_own_disks or not self.disk.is_remote
+        if best and spare >= 0 and wants_files and files_are_near:
             length = min(best, _LONGEST_IN_FILES)
             if self.disk.can_serve_workers(disk_bytes + sharded_list_bytes(p, length)):
                 return Lists(length, are_stored=True)
@@ -180,7 +182,8 @@ class Choices:
     def _spare_beside_bytes(self, border: Border) -> int:
         """The memory that is left beside the border and a copy of the scores in single bytes."""
         spare = self.budget.spare
-        if not self.budget.streams_scores:  # else that copy is on disk too
+        is_on_disk = self.budget.streams_scores and self.has_own_disks
+        if not is_on_disk:
             spare -= self.needs.n_samples * self.needs.n_variables
         if not border.is_stored:
             spare -= border_bytes(border.n_rows, self.needs.n_variables)

@@ -1,19 +1,16 @@
 """The place for what does not fit in memory: the store, or else the temporary folder."""
 
 import json
-import os
-import socket
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 from dask.utils import format_bytes
 
 from dask_npn._runtime.checkpoints.keys import current_key
 from dask_npn._runtime.planning.needs import Needs
-from dask_npn._runtime.scratch import free_space, temporary_folder
+from dask_npn._runtime.scratch import free_space
 from dask_npn._storage.folder import Folder
 
 
@@ -56,20 +53,6 @@ class Disk:
 
     def can_serve_workers(self, size: int) -> bool:
         return self.has_room(size) and self.is_shared()
-
-
-class OwnDisk(NamedTuple):
-    """The temporary folder of one worker."""
-
-    host: str
-    process: int
-    folder: str
-    free: int
-
-    @classmethod
-    def here(cls) -> "OwnDisk":
-        folder = temporary_folder()
-        return cls(socket.gethostname(), os.getpid(), str(folder), free_space(folder) or 0)
 
 
 def disk_at(folder: Folder, needs: Needs, is_store: bool, is_shared: Callable[[], bool]) -> Disk:

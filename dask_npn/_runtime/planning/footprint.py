@@ -25,7 +25,7 @@ def matrix_bytes(plan: Plan) -> int:
 
 def screen_bytes(plan: Plan) -> int:
     """The scores rounded to one byte each, and the rows of incomplete variables."""
-    size = 0 if plan.streams_ranks else rounded_bytes(plan)
+    size = 0 if plan.streams_ranks and plan.worker_disk else rounded_bytes(plan)
     if not plan.stores_border:
         size += border_bytes(plan.border, plan.n_variables)
     return size

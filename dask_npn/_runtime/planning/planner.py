@@ -13,6 +13,7 @@ from dask_npn._runtime.planning.choices import Ask, Border, Choices, Lists
 from dask_npn._runtime.planning.disk import Disk
 from dask_npn._runtime.planning.memory import INTERPRETER_BYTES
 from dask_npn._runtime.planning.needs import Needs
+from dask_npn._runtime.planning.own_disks import OwnDisk, have_room
 from dask_npn._runtime.planning.plan import TABLE, Plan
 
 _STORED_PARTNER_BYTES = 5  # one entry of a list, in a store
@@ -44,6 +45,19 @@ def make_plan(
     refusals.check_blocks_fit(budget)
 
     choices = Choices(needs, budget, disk)
+    plan = _laid_out(choices, form, batch_size, ask)
+    if plan.worker_disk and not have_room(ask(OwnDisk.here), plan.worker_disk):
+        plan = _laid_out(replace(choices, has_own_disks=False), form, batch_size, ask)
+
+    refusals.check_matrix_fits(plan, budget)
+    refusals.check_disk_serves(plan, budget, disk)
+    return plan
+
+
+def _laid_out(choices: Choices, form: str, batch_size: int, ask: Ask) -> Plan:
+    needs = choices.needs
+    budget = choices.budget
+    resources = budget.resources
     border = choices.border()
     if form == "auto":
         form = choices.form(border)
@@ -63,13 +77,10 @@ def make_plan(
     )
     if form == "implicit":
         plan = _with_screens(plan, choices, border, ask)
-    worker_disk = footprint.worker_disk_bytes(plan, needs.measure, copies_shards=disk.is_remote)
-    plan = replace(plan, memory=_peak_memory(plan, budget), worker_disk=worker_disk)
-
-    refusals.check_matrix_fits(plan, budget)
-    refusals.check_disk_serves(plan, budget, disk)
-    refusals.check_own_disks_serve(plan, budget, ask)
-    return plan
+    if choices.has_own_disks:
+        size = footprint.worker_disk_bytes(plan, needs.measure, choices.disk.is_remote)
+        plan = replace(plan, worker_disk=size)
+    return replace(plan, memory=_peak_memory(plan, budget))
 
 
 def band_height(plan: Plan) -> int:

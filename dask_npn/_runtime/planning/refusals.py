@@ -1,15 +1,12 @@
 """Why a job cannot run, said before it starts and with what to change."""
 
-from collections import Counter
-
 from dask.utils import format_bytes
 
 from dask_npn._errors import ResourceError
 from dask_npn._messages import Option, compose
 from dask_npn._runtime.executors.resources import Resources
 from dask_npn._runtime.planning.budget import Budget
-from dask_npn._runtime.planning.choices import Ask
-from dask_npn._runtime.planning.disk import Disk, OwnDisk
+from dask_npn._runtime.planning.disk import Disk
 from dask_npn._runtime.planning.memory import limit_for
 from dask_npn._runtime.planning.needs import Needs
 from dask_npn._runtime.planning.plan import Plan
@@ -85,23 +82,6 @@ def check_disk_serves(plan: Plan, budget: Budget, disk: Disk) -> None:
                 alternative=alternative,
             )
         )
-
-
-def check_own_disks_serve(plan: Plan, budget: Budget, ask: Ask) -> None:
-    """Each worker's temporary folder must have room. Those of one host are taken to share it."""
-    if not plan.worker_disk:
-        return
-    disks = ask(OwnDisk.here)
-    n_workers = Counter(disk.host for disk in disks)
-    for disk in sorted(disks):
-        needed = n_workers[disk.host] * plan.worker_disk
-        if needed > disk.free:
-            raise ResourceError(
-                f"{_describe_data(budget.needs)} need {format_bytes(plan.worker_disk)} in each "
-                f"worker's temporary folder. That makes {format_bytes(needed)} on {disk.host}, "
-                f"where {disk.folder} has {format_bytes(disk.free)} free. Set TMPDIR there to a "
-                "larger disk, or start fewer workers with more threads."
-            )
 
 
 def _describe_data(needs: Needs) -> str:

@@ -116,8 +116,7 @@ def _in_files(
     files = [block.file for block in written]
     stored = StoredRows(folder, files, source.spans, plan.n_samples, measure.dtype, plan.block_size)
     if _stays_in_files(measure, plan):
-        is_read_by_rows = measure.has_samples and plan.form == "implicit"
-        rows = job.executor.hold(_unloaded, sharded(job, stored) if is_read_by_rows else stored)
+        rows = job.executor.hold(_unloaded, sharded(job, stored) if plan.worker_disk else stored)
     elif job.shares_disk:
         rows = job.executor.hold(StoredRows.load, stored)
     else:
