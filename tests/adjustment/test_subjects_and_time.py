@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import linalg
+from scipy import linalg, stats
 
 import dask_npn as npn
 from benchmarks import _known_graphs as known
@@ -11,6 +11,7 @@ from benchmarks import _sample_kinds as kinds
 from dask_npn._samples.design import SampleDesign
 from dask_npn._samples.maps.autoregression import Autoregression
 from dask_npn._samples.maps.subjects import SubjectScaling
+from tests.references import tie_aware_scores
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
@@ -90,6 +91,35 @@ def test_variables_that_are_constant_within_subjects_count_only_the_subjects():
     data = np.hstack([rng.normal(size=(40, 15))[subjects], rng.normal(size=(400, 25))])
     assert npn.significance(npn.Dantzig(), data).n_edges > 20
     assert npn.significance(npn.Dantzig(subjects=subjects), data).n_edges <= 1
+
+
+@pytest.mark.parametrize("time", [None, np.arange(200)], ids=["subjects", "subjects and time"])
+@pytest.mark.parametrize(("k", "p"), [(18, 40), (40, 200), (100, 100)])
+def test_such_variables_use_up_subjects_when_they_are_held_fixed(k, p, time):
+    rng = np.random.default_rng(0)
+    subjects = np.arange(200) // 10
+    data = np.hstack([rng.normal(size=(20, k))[subjects], rng.normal(size=(200, p - k))])
+    network = npn.significance(npn.Dantzig(subjects=subjects, time=time), data)
+    assert network.n_edges <= 1
+    assert network.metadata["significance"]["assured"]
+
+
+@pytest.mark.parametrize("time", [None, np.arange(200)], ids=["subjects", "subjects and time"])
+@pytest.mark.parametrize(("given", "freedom"), [("nothing", 20 - 2), ("others", 20 - 2 - 3 - 1)])
+def test_two_such_variables_get_the_t_test_on_the_subjects(given, freedom, time):
+    """Given the others, 3 are constant, and the 8 that vary take about one subject together."""
+    rng = np.random.default_rng(0)
+    subjects = np.arange(200) // 10
+    of_subjects = rng.normal(size=(20, 5))
+    of_subjects[:, 1] += of_subjects[:, 0]
+    data = np.hstack([of_subjects[subjects], rng.normal(size=(200, 8))])
+    model = npn.Dantzig(subjects=subjects, time=time)
+    row = npn.test_pairs(model, data, [("x0", "x1")], given, null="theoretical").iloc[0]
+    r = row.iloc[2]
+    if given == "nothing":
+        assert r == pytest.approx(np.corrcoef(tie_aware_scores(data).T)[0, 1], abs=1e-3)
+    expected = 2 * stats.t.sf(abs(r) * np.sqrt(freedom / (1 - r**2)), freedom)
+    assert row["p_value"] == pytest.approx(expected, rel=0.01)
 
 
 @pytest.mark.parametrize("declared", [["subjects"], ["time"], ["subjects", "time"]], ids=str)

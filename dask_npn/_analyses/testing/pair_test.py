@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from dask_npn._inference import rates
+from dask_npn._inference.dependence import HARMFUL
 from dask_npn._inference.null import Null, Width, harmful_lean
 from dask_npn._inference.pairs import pair_ends
 from dask_npn._solvers.sets import union
@@ -70,25 +71,47 @@ class PairTest(ABC):
         limit = _WIDEST_ASSURED + self._standard_errors * self.width.standard_error
         return self.width.value > limit
 
+    @abstractmethod
+    def _n_held_fixed(self, i: np.ndarray, j: np.ndarray, is_marked: np.ndarray) -> np.ndarray:
+        """For pairs of marked variables, how many other marked ones their test holds fixed."""
+
     def _allow_for_design(self, numbers: np.ndarray, estimates: np.ndarray) -> np.ndarray:
-        """Raise each variance by what the maps left of the declared subjects and series."""
-        if not len(self._exposures):
+        """Raise each variance by what the maps left of the declared subjects and series.
+
+        That is not enough for two variables that are constant within subjects. With the design
+        effect f they have only n / f samples, and each such variable that is held fixed takes one
+        of those. So their degrees of freedom are lowered, and their variance is not raised.
+        """
+        if not self._exposures:
             return estimates
         i, j = pair_ends(numbers, self.dataset.profile.n_variables)
-        factors = 1 + np.sum(self._exposures[:, i] * self._exposures[:, j], axis=0)
+        factors = 1 + np.sum([e[i] * e[j] for e in self._exposures.values()], axis=0)
         estimates = estimates.copy()
+
+        if "subjects" in self._exposures:
+            exposure = self._exposures["subjects"]
+            is_of_subjects = exposure**2 > HARMFUL
+            both = is_of_subjects[i] & is_of_subjects[j]
+            design_effect = 1 + exposure[i[both]] * exposure[j[both]]
+            n_fixed = self._n_held_fixed(i[both], j[both], is_of_subjects)
+            n_independent = np.round((estimates["n_left"][both] + n_fixed) / design_effect)
+            estimates["n_left"][both] = n_independent - n_fixed
+            factors[both] = 1
+
         estimates["variance_ratio"] = factors * self.null.variance_ratio(estimates)
         return estimates
 
     @functools.cached_property
-    def _exposures(self) -> np.ndarray:
-        """Declared relations x variables. See `_inference.dependence`."""
+    def _exposures(self) -> dict[str, np.ndarray]:
+        """For each declared relation, shape (p,). See `_inference.dependence`."""
         profile = self.dataset.profile
-        relations = sample_checks.declared_relations(profile)
-        if not relations:
-            return np.empty((0, profile.n_variables))
-        likeness = sample_checks.likeness(self.dataset, relations, np.arange(profile.n_variables))
-        return np.array([r.exposure(row) for r, row in zip(relations, likeness, strict=True)])
+        declared = sample_checks.declared_relations(profile)
+        if not declared:
+            return {}
+        variables = np.arange(profile.n_variables)
+        likeness = sample_checks.likeness(self.dataset, list(declared.values()), variables)
+        rows = zip(declared, likeness, strict=True)
+        return {name: declared[name].exposure(row) for name, row in rows}
 
 
 class GivenAll(PairTest):
@@ -120,6 +143,11 @@ class GivenAll(PairTest):
             estimates = self._tasks.allow_for_tails(numbers, estimates)
         return self._allow_for_design(numbers, estimates)
 
+    def _n_held_fixed(self, i: np.ndarray, j: np.ndarray, is_marked: np.ndarray) -> np.ndarray:
+        predictors = self.dataset.profile.predictors
+        n_marked = np.count_nonzero(is_marked[predictors])
+        return n_marked - np.isin([i, j], predictors).sum(axis=0)
+
 
 class _CalibratedOnRandomPairs(PairTest):
     """Random pairs are nearly all unrelated, so their z values show the null's real width."""
@@ -127,6 +155,7 @@ class _CalibratedOnRandomPairs(PairTest):
     def __init__(self, dataset: Dataset, neighbours: sparse.csr_array, is_scaled: bool) -> None:
         super().__init__(dataset)
         self.kind_of_null = "empirical" if is_scaled else "theoretical"
+        self._neighbours = neighbours
         self._tasks = PairTasks(dataset, neighbours)
         numbers = self._tasks.at_random()
         self._random = Candidates(numbers, self.evaluate(numbers))
@@ -141,6 +170,11 @@ class _CalibratedOnRandomPairs(PairTest):
 
     def _estimates(self, numbers: np.ndarray) -> np.ndarray:
         return self._tasks.evaluate(numbers)
+
+    def _n_held_fixed(self, i: np.ndarray, j: np.ndarray, is_marked: np.ndarray) -> np.ndarray:
+        pair, member = (self._neighbours[i] + self._neighbours[j]).nonzero()
+        counts = is_marked[member] & (member != i[pair]) & (member != j[pair])
+        return np.bincount(pair[counts], minlength=len(i))
 
     def _screened(self, threshold: float, most: int, also: np.ndarray) -> Candidates:
         screened = self._tasks.screen(threshold, most)

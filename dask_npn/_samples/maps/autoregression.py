@@ -9,6 +9,9 @@ s,
 where k = 2 sum(f_t b_s) / sum(f_t^2 + b_s^2) is the partial autocorrelation. Every error keeps the
 variance of z, so the first samples of a series need no other treatment. For uneven times there is
 one k for each length of step, to within a factor of two. A series starts afresh after a gap.
+
+A variable that never changes within a series is left as it is. Its errors would be its first
+samples alone, and the map for subjects would no longer see that it has one value for each.
 """
 
 from dataclasses import dataclass
@@ -21,6 +24,7 @@ from dask_npn._samples.maps.base import Context, ScoreMap, standardized
 _ORDER = 2
 _FEWEST_STEPS = 10  # of one length, for a partial autocorrelation of their own
 _LARGEST = 0.995  # partial autocorrelation
+_CONSTANT = 1e-8  # a smaller share of the variance in the steps is rounding
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,10 @@ class Autoregression(ScoreMap):
                 break
             f = forward[:, later]
             b = backward[:, self.previous[later]]
+            if order == 1:
+                is_constant = np.nansum((f - b) ** 2, axis=1) < _CONSTANT
             k = _partial_autocorrelations(f, b, self.time[later] - self.time[origin], order)
+            k[is_constant] = 0
             scale = 1 / np.sqrt(1 - k**2)
             forward[:, later] = np.where(np.isnan(b), f, (f - k * b) * scale)
             backward = np.full(scores.shape, np.nan)

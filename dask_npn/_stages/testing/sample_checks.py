@@ -35,15 +35,17 @@ class FoundTwins(NamedTuple):
     near_copies: Twins
 
 
-def declared_relations(profile: Profile) -> list[Relation]:
-    """Those of the design, but for copies that the degrees of freedom allow for already."""
+def declared_relations(profile: Profile) -> dict[str, Relation]:
+    """Those of "subjects" and "time". Copies need none, as the degrees of freedom count them."""
     design = profile.design
     scaling = profile.chain.find(SubjectScaling)
-    relations = []
-    if scaling is not None and not scaling.are_copies:
-        relations.append(Relation.within(design.series()))
+    if scaling is not None and scaling.are_copies:
+        return {}
+    relations = {}
+    if scaling is not None:
+        relations["subjects"] = Relation.within(design.series())
     if design.time is not None:
-        relations.append(Relation.successive(design.predecessors()))
+        relations["time"] = Relation.successive(design.predecessors())
     return relations
 
 
