@@ -18,7 +18,6 @@ from dask_npn._correlation.forms.sieve import HitSieve
 from dask_npn._correlation.forms.tabulated import TabulatedR
 from dask_npn._correlation.kernels import products
 from dask_npn._correlation.kernels.blocks import Gathered, SetBlocks
-from dask_npn._correlation.kernels.row_sums import accumulate
 from dask_npn._correlation.rows import spans
 from dask_npn._correlation.scores import ComputedRows, Scores
 from dask_npn._correlation.screening.screen import Hits, Probes
@@ -209,13 +208,11 @@ class _Check:
 
         l1_norm = np.bincount(vector_of_entry, np.abs(vectors.data), n_vectors) + 1e-300
         weights = vectors.data / l1_norm[vector_of_entry] * scores.scale[vectors.indices]
-        operands, place = scores.gather(vectors.indices)
-        probes = np.zeros((n_vectors, scores.n_samples))
-        accumulate(probes, vector_of_entry, weights, operands, place)
+        members = Gathered(*scores.gather(vectors.indices))
+        probes, length = products.combinations(vectors, weights, members)
 
-        length = np.sqrt(np.einsum("vs,vs->v", probes, probes))
         scale = np.divide(1, length, out=np.zeros(n_vectors), where=length >= _SHORTEST_PROBE)
-        self.probes = Probes(probes.astype(np.float32), scale)
+        self.probes = Probes(probes, scale)
 
         slope = products.SLOPE if scores.measure.sine else 1
         deviation = products.DEVIATION if scores.measure.sine else 0

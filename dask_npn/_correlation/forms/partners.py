@@ -137,7 +137,7 @@ def _find_suspects(
             row = list_of_member[e]
             weight = abs(values[e])
             floor = rest[members[e]] + cut
-            depth = width if has_room else min(width, int(most / 4 * weight / l1_norm) + 1)
+            depth = width if has_room else min(width, int(most / 8 * weight / l1_norm) + 1)
             for place in range(width - 1, width - 1 - depth, -1):
                 entry = np.int64(entries[row, place])
                 above_floor = (entry >> n_bits) * quantum - floor

@@ -14,6 +14,7 @@ import numpy as np
 from dask_npn._correlation.kernels import sparse_products
 from dask_npn._correlation.kernels.blocks import Gathered, SetBlocks
 from dask_npn._jit import jit, jit_simd
+from dask_npn._jit.prefetch import LINE, prefetch
 from dask_npn._solvers.matrix import Vectors
 
 Array = np.ndarray
@@ -26,6 +27,7 @@ STEEPEST = math.pi / 3
 
 _SAMPLES_PER_RUN = 4096
 _FEW_ROWS = 64
+_PREFETCHED_BYTES = 2048
 # The Taylor coefficients of 2 sin(pi rho / 6), from that of rho^13 down to that of rho.
 _SINE_SERIES = tuple(
     2 * (-1) ** k * (math.pi / 6) ** (2 * k + 1) / math.factorial(2 * k + 1)
@@ -190,13 +192,74 @@ def settle(
         j = pairs[pair, 1]
         if culprit[v] >= 0:
             continue
+        upcoming = candidate_place[min(pair + 1, len(pairs) - 1)]
+        _prefetch_row(candidate_operands, upcoming)
+
+        candidate = candidate_operands[candidate_place[pair]]
         total = 0.0
-        for e in range(start[v], start[v + 1]):
-            member = member_operands[member_place[e]]
-            product = _dot(member, candidate_operands[candidate_place[pair]])
-            total += values[e] * _entry(product, scale[variables[e]] * scale[j], sine)
+        for first in range(start[v], start[v + 1], 4):
+            last = min(first + 4, start[v + 1]) - 1
+            four = _one_by_four(candidate, member_operands, member_place, first, last)
+            for e in range(first, last + 1):
+                total += values[e] * _entry(four[e - first], scale[variables[e]] * scale[j], sine)
         if abs(total) > bound[v]:
             culprit[v] = j
+
+
+@jit_simd
+def _one_by_four(
+    left: Array, operands: Array, place: Array, first: int, last: int
+) -> tuple[float, float, float, float]:
+    """left' operands[place[e]] for four e from `first` on, none of which passes `last`."""
+    row0 = np.uint64(place[first])
+    row1 = np.uint64(place[min(first + 1, last)])
+    row2 = np.uint64(place[min(first + 2, last)])
+    row3 = np.uint64(place[last])
+    sum0 = sum1 = sum2 = sum3 = 0.0
+    for s in range(len(left)):
+        x = np.float64(left[s])
+        sum0 += x * np.float64(operands[row0, s])
+        sum1 += x * np.float64(operands[row1, s])
+        sum2 += x * np.float64(operands[row2, s])
+        sum3 += x * np.float64(operands[row3, s])
+    return sum0, sum1, sum2, sum3
+
+
+@jit
+def _prefetch_row(operands: Array, row: int) -> None:
+    """Ask for the start of a row that will soon be needed. The processor foresees the rest."""
+    address = operands.ctypes.data + row * operands.strides[0]
+    for offset in range(0, min(operands.strides[0], _PREFETCHED_BYTES), LINE):
+        prefetch(address + offset)
+
+
+@jit_simd
+def combinations(vectors: Vectors, weights: Array, members: Gathered) -> tuple[Array, Array]:
+    """u = sum_l weights_l z_l over the entries l of each vector, summed in float64.
+
+    Returns the u in float32, shape (vectors, n), and their norms.
+    """
+    start = vectors.indptr
+    operands, place = members
+    n = operands.shape[1]
+    out = np.empty((len(start) - 1, n), np.float32)
+    norms = np.empty(len(out))
+    total = np.empty(n)
+    for v in range(len(out)):
+        for s in range(n):
+            total[s] = 0.0
+        for e in range(start[v], start[v + 1]):
+            _prefetch_row(operands, place[min(e + 2, len(place) - 1)])
+            weight = weights[e]
+            row = np.uint64(place[e])
+            for s in range(n):
+                total[s] += weight * operands[row, s]
+        squares = 0.0
+        for s in range(n):
+            out[v, s] = total[s]
+            squares += total[s] * total[s]
+        norms[v] = math.sqrt(squares)
+    return out, norms
 
 
 @jit_simd
