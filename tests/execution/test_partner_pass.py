@@ -60,8 +60,8 @@ def test_partners_are_kept_and_serve_another_alpha_and_kernel(tmp_path, monkeypa
 @pytest.mark.parametrize(
     ("shape", "settings", "uses_bytes", "partners"),
     [
-        ((500, 100_000), {"memory": "1GB"}, True, 384),
-        ((500, 100_000), {"memory": "300MB"}, True, 384),
+        ((500, 100_000), {"memory": "1GB"}, True, 192),
+        ((500, 100_000), {"memory": "300MB"}, True, 192),
         ((100, 3000), {"form": "implicit"}, False, 0),
     ],
 )

@@ -29,7 +29,7 @@ _VERY_WIDE = 50  # variables for each sample, at which R is a hundred times the 
 _MANY_TARGETS = 128
 _MUCH_WORK = 10**9  # multiplications in one product of the targets with all variables
 _COSTLY_PRODUCT = 2**22  # multiplications for one vector; lists save nothing on fewer
-_VARIABLES_PER_PARTNER = 256  # longer lists cost more to make than they save
+_VARIABLES_PER_PARTNER = 512  # longer lists cost more to make than they save
 # A few lengths serve all limits on memory, so that checkpoints suit another cluster.
 _LIST_LENGTHS = (32, 48, 64, 96, 128, 192, 256, 384, 512, 640, 768, 1024)
 _LONGEST_IN_FILES = 384  # longer lists cost more to write and to fetch than they save
@@ -163,7 +163,9 @@ class Choices:
         if not (products_are_dear and self._solves_many_columns and p <= MOST_VARIABLES):
             return Lists()
         spare = self._spare_beside_bytes(border)
-        best = _list_length(p // _VARIABLES_PER_PARTNER)
+        paying = p // _VARIABLES_PER_PARTNER
+        # Against no lists at all, the shortest pay even at twice the usual length.
+        best = _list_length(max(paying, min(2 * paying, _LIST_LENGTHS[0])))
         fitting = min(best, _list_length(spare // (PARTNER_BYTES * p)))
 
         wants_files = self.budget.resources.is_cluster or fitting < best
