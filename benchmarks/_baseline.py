@@ -1,7 +1,7 @@
 """What a whole float32 Z'Z costs on one thread and BLAS's best kernel, from a few of its tiles.
 
 It runs in a process of its own, which neither a fit's limits on threads reach nor the variables
-with which some machines choose an older kernel.
+with which some machines choose an older kernel. Only a caller can ask for such a kernel.
 """
 
 import contextlib
@@ -22,13 +22,16 @@ class Product:
     kernel: str = ""
 
     def __str__(self):
-        return f"Z'Z ({self.seconds:,.0f} s on {self.kernel})"
+        digits = 0 if self.seconds >= 10 else 2
+        return f"Z'Z ({self.seconds:,.{digits}f} s on {self.kernel})"
 
 
 @contextlib.contextmanager
-def sampled_product(n, p, pause=10):
+def sampled_product(n, p, pause=10, blas_kernel=None):
     """Samples while other work runs, so that both meet the same machine. Filled in on leaving."""
     settings = {name: value for name, value in os.environ.items() if "OPENBLAS" not in name}
+    if blas_kernel:
+        settings["OPENBLAS_CORETYPE"] = blas_kernel
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
     product, samples, done = Product(), [], threading.Event()
 

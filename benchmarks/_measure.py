@@ -20,6 +20,7 @@ from threadpoolctl import threadpool_limits
 
 HERE = Path(__file__).resolve().parent
 DATA = Path(os.environ.get("DASK_NPN_DATA", HERE.parents[1] / "shared" / "data"))
+RUNS = 3  # wherever a peer is compared, each side's time is the least of this many
 
 
 def arguments(doc, parts=(), **numbers):
@@ -38,6 +39,10 @@ def arguments(doc, parts=(), **numbers):
     args.parts = [named[name] for name in getattr(args, "only", ())]
     sys.stdout.reconfigure(line_buffering=True)
     return args
+
+
+def n_runs(toy):
+    return 1 if toy else RUNS
 
 
 @contextlib.contextmanager

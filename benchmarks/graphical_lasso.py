@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from _measure import (
+    RUNS,
     adjusted_spearman,
     arguments,
     has_peer,
@@ -24,8 +25,6 @@ from _measure import (
 import dask_npn as npn
 
 ACCURACY = 1e-6
-# Runs shorter than this many seconds are repeated, and the best counts.
-SHORT = 3.0
 
 
 def violation(R: np.ndarray, alpha: float, precision: np.ndarray) -> float:
@@ -61,9 +60,10 @@ def compare(name: str, X: np.ndarray, alpha: float, peer: bool, repeats: int) ->
         sys.exit(f"The violation is above {ACCURACY:g}.")
     for threshold in (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9) if peer else ():
         seconds, precision = glassofast(R, alpha, threshold)
-        for _ in range(repeats - 1 if seconds < SHORT else 0):
-            seconds = min(seconds, glassofast(R, alpha, threshold)[0])
         breach = violation(R, alpha, precision)
+        # Only the threshold that is as accurate as we are counts, and is timed as we are.
+        for _ in range(repeats - 1 if breach <= ACCURACY else 0):
+            seconds = min(seconds, glassofast(R, alpha, threshold)[0])
         label = f"glassoFast, thr={threshold:.0e}"
         print(
             f"  {label:<24}{seconds:8.3f} s   violation {breach:.1e}   {seconds / base:.1f} x ours"
@@ -83,7 +83,7 @@ def whole_fit(X: np.ndarray) -> str:
 
 def main() -> None:
     toy = arguments(__doc__).toy
-    p, repeats = (150, 1) if toy else (2000, 5)
+    p, repeats = (150, 1) if toy else (2000, RUNS)
     peer = has_peer("glassoFast")
     with one_thread():
         simulated = npn.simulate("2", 300, p, random_state=0).data.to_numpy()

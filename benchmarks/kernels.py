@@ -6,7 +6,7 @@ scaled by the number of pairs. The results must agree.
 
 import numpy as np
 import pandas as pd
-from _measure import arguments, best_of, one_thread
+from _measure import RUNS, arguments, best_of, one_thread
 from scipy import stats
 
 import dask_npn as npn
@@ -31,8 +31,8 @@ CASES = [
 
 def spearman(n: int, p: int) -> None:
     X = np.random.default_rng(0).normal(size=(n, p))
-    ours, found = best_of(5, lambda: npn.correlation(X).to_numpy())
-    theirs, expected = best_of(2, lambda: stats.spearmanr(X).statistic)
+    ours, found = best_of(RUNS, lambda: npn.correlation(X).to_numpy())
+    theirs, expected = best_of(RUNS, lambda: stats.spearmanr(X).statistic)
     np.testing.assert_allclose(found, ADJUSTMENTS["spearman"](expected), atol=1e-10)
     print(
         f"spearman, n={n}, p={p:,}: dask_npn {ours:.3f} s, SciPy {theirs:.2f} s, "
@@ -44,8 +44,8 @@ def compare(method: str, n: int, p: int, missing: float, sample: int) -> None:
     rng = np.random.default_rng(0)
     X = rng.normal(size=(n, p)) + rng.normal(size=(n, 1))
     X[rng.random((n, p)) < missing] = np.nan
-    ours, found = best_of(7, lambda: npn.correlation(X, method=method).compute().to_numpy())
-    theirs, expected = best_of(3, lambda: pd.DataFrame(X[:, :sample]).corr(method).to_numpy())
+    ours, found = best_of(RUNS, lambda: npn.correlation(X, method=method).compute().to_numpy())
+    theirs, expected = best_of(RUNS, lambda: pd.DataFrame(X[:, :sample]).corr(method).to_numpy())
     theirs *= p * (p - 1) / (sample * (sample - 1))
     np.testing.assert_allclose(found[:sample, :sample], ADJUSTMENTS[method](expected), atol=1e-10)
     print(
