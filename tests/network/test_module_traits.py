@@ -5,6 +5,7 @@ from scipy import stats
 
 import dask_npn as npn
 from dask_npn import DataWarning, InputError, Network
+from dask_npn._network.modules.association import Trait, associate
 
 N = 90
 SAMPLES = [f"s{k}" for k in range(N)]
@@ -140,6 +141,38 @@ def test_two_samples_of_each_subject_give_the_paired_t_test():
     score = normal_scores(network.module_scores(X)[0])
     assert row["p_value"] == pytest.approx(stats.ttest_rel(score[after], score[~after]).pvalue)
     assert row["p_value"] < 0.001 < 0.2 < network.module_traits(X, {"after": after})["p_value"][0]
+
+
+def test_a_trait_of_subjects_gives_weighted_least_squares_on_their_means():
+    wls = pytest.importorskip("statsmodels.formula.api").wls
+    rng = np.random.default_rng(0)
+    sizes = rng.integers(1, 9, 30)
+    subjects = np.repeat(np.arange(30), sizes)
+    table = pd.DataFrame({"ill": np.arange(30.0) % 2, "age": rng.normal(size=30)})
+    score = (rng.normal(size=30) - table["ill"].to_numpy())[subjects]
+    score += 2 * rng.normal(size=len(score))
+    trait = Trait(table["ill"].to_numpy()[subjects], is_categorical=True)
+    found = associate(score[:, None], trait, table[["age"]].to_numpy()[subjects], subjects)
+
+    by_subject = pd.Series(normal_scores(score)).groupby(subjects)
+    within = by_subject.var(ddof=0) @ sizes / (len(score) - 30)
+    ratio = stats.f_oneway(*(values for _, values in by_subject)).statistic
+    between = within * (ratio - 1) * 29 / (len(score) - sizes @ sizes / len(score))
+    weights = 1 / (between + within / sizes)
+    fit = wls("y ~ ill + age", table.assign(y=by_subject.mean()), weights=weights).fit()
+    t = fit.tvalues["ill"]
+    assert between > 0 > t
+    assert found.p_value[0] == pytest.approx(fit.pvalues["ill"])
+    assert found.correlation[0] == pytest.approx(t / np.sqrt(t**2 + fit.df_resid))
+    assert found.highest[0] == 0
+
+
+@pytest.mark.parametrize("lowest", [-np.inf, 0.8], ids=["normal", "mostly tied"])
+def test_the_rate_holds_where_the_ill_came_once_and_the_healthy_often(lowest):
+    subjects = np.repeat(np.arange(50), [1] * 10 + [10] * 40)
+    scores = np.maximum(np.random.default_rng(0).normal(size=(410, 1000)), lowest)
+    found = associate(scores, Trait(1.0 * (subjects < 10), True), np.empty((410, 0)), subjects)
+    assert 0.025 < np.mean(found.p_value < 0.05) < 0.07
 
 
 @pytest.mark.slow

@@ -6,7 +6,9 @@ less their least-squares fit on the covariates. The test depends on the subjects
 
 - Independent samples get the F test of the regression, which for d = 1 is the t test of the
   partial correlation.
-- If each subject has one value of the trait, the same test is made on the subjects' means.
+- If each subject has one value of the trait, the same test is made on the subjects' means, by
+  weighted least squares. The mean of m samples has the variance s_b + s_w / m, with s_b between
+  subjects and s_w within them, and its weight is the inverse of that.
 - Otherwise each subject gives one sum of products, and Hotelling's test asks whether their mean is
   0. For one pair of samples from each subject, this is the paired t test.
 """
@@ -15,6 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special, stats
+
+from dask_npn._samples.maps.subjects import variances_of_means
 
 _ROUNDING = 1e-8
 
@@ -78,10 +82,14 @@ def _test_complete(
     scores: np.ndarray, trait: Trait, covariates: np.ndarray, subjects: np.ndarray | None
 ) -> Association:
     """The same where nothing is missing."""
+    # Samples are ranked, and not their means: the median of a skewed mean moves with its size.
+    scores = _normal_scores(scores)
+    variances = None
     if subjects is not None:
         _, first_sample, subjects = np.unique(subjects, return_index=True, return_inverse=True)
         value_of_subject = trait.values[first_sample]
         if np.array_equal(trait.values, value_of_subject[subjects]):
+            variances = variances_of_means((scores - scores.mean(axis=0)).T, subjects).T
             scores = _group_means(scores, subjects)
             covariates = _group_means(covariates, subjects)
             trait = trait._replace(values=value_of_subject)
@@ -99,11 +107,17 @@ def _test_complete(
     if n_columns == 0 or df_residual < 1:
         return tests
 
-    residuals = _less(_normal_scores(scores), covariate_basis)
+    residuals = _less(scores, covariate_basis)
     norms = np.linalg.norm(residuals, axis=0)
     varies = norms > _ROUNDING
     residuals = residuals[:, varies] / norms[varies]
-    r_squared = np.minimum(np.sum((trait_basis.T @ residuals) ** 2, axis=0), 1)
+    if variances is None:
+        weights = np.ones((n_samples, 1))
+        r_squared = np.sum((trait_basis.T @ residuals) ** 2, axis=0)
+    else:
+        weights = 1 / variances[:, varies]
+        residuals, r_squared = _weighted_fit(residuals, weights, trait_basis, covariate_basis)
+    r_squared = np.minimum(r_squared, 1)
 
     if subjects is None:
         # The upper tail of F = (R² / d) / ((1 - R²) / df).
@@ -117,11 +131,32 @@ def _test_complete(
 
     tests.correlation[varies] = np.sqrt(r_squared)
     if trait_columns.shape[1] == 1:
-        tests.correlation[varies] *= np.sign(trait_columns[:, 0] @ residuals)
+        tests.correlation[varies] *= np.sign(trait_columns[:, 0] @ (weights * residuals))
     if trait.is_categorical:
         categories, codes = np.unique(trait.values, return_inverse=True)
-        tests.highest[varies] = categories[_group_means(residuals, codes).argmax(axis=0)]
+        means = _group_sums(weights * residuals, codes) / _group_sums(weights, codes)
+        tests.highest[varies] = categories[means.argmax(axis=0)]
     return tests
+
+
+def _weighted_fit(
+    scores: np.ndarray, weights: np.ndarray, trait_basis: np.ndarray, covariate_basis: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each module's residuals on the covariates, and the share R² of them that the trait explains.
+
+    `scores` and `weights` are n x modules. Both fits are least squares on rows that are multiplied
+    by the roots of the weights.
+    """
+    design = np.hstack([covariate_basis, trait_basis])
+    n_covariates = covariate_basis.shape[1]
+    residuals = np.empty(scores.shape)
+    r_squared = np.empty(scores.shape[1])
+    for module, roots in enumerate(np.sqrt(weights).T):
+        basis = np.linalg.qr(roots[:, None] * design).Q
+        scaled = _less(roots * scores[:, module], basis[:, :n_covariates])
+        residuals[:, module] = scaled / roots
+        r_squared[module] = np.sum((scaled @ basis[:, n_covariates:]) ** 2) / (scaled @ scaled)
+    return residuals, r_squared
 
 
 def _test_over_subjects(

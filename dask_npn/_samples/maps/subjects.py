@@ -92,6 +92,12 @@ def membership_of(subjects: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array((np.ones(n), (np.arange(n), subjects)))
 
 
+def variances_of_means(scores: np.ndarray, subjects: np.ndarray) -> np.ndarray:
+    """s_b + s_w / m for centred rows, as variables x subjects. A subject has m samples."""
+    _, counts, within, between = _analyse_variance(scores, subjects)
+    return between[:, None] + within[:, None] / np.maximum(counts, 1)
+
+
 def _count_varying(scores: np.ndarray, subjects: np.ndarray) -> np.ndarray:
     return _analyse_variance(scores, subjects).n_varying
 
