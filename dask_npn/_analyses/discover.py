@@ -32,8 +32,8 @@ def discover(X: Any, fdr: float = 0.05, **parameters: Any) -> Network:
 
     It whitens the scores, fits `AdaptiveDantzig`, and keeps the selected edges that are *linked*:
     whose whitened correlation is not 0. The fit prefers direct partners, but only the further
-    column `q_direct` proves a link *direct*: that it remains when the neighbours of both variables
-    are held fixed. That stronger claim needs far more samples.
+    column `q_direct` tests if a link is *direct*: if it remains when the neighbours of both
+    variables are held fixed. That stronger claim needs far more samples.
 
     Parameters
     ----------

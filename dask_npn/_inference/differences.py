@@ -2,8 +2,9 @@
 
 Both are tests of the mean of psi, the samples' `influence` on the pair. A *labelling* gives each
 sample a group, or a rank in the trait. psi comes from one regression on all samples, which owes
-nothing to the labels. It serves the real labelling and every shuffle, as in Freedman and Lane
-(1983), so many shuffles cost a few matrix products.
+nothing to the labels. It serves the real labelling and every shuffle, so many shuffles cost a few
+matrix products. Freedman and Lane (1983) also shuffle what a fit under the null leaves, but they
+fit again each time. Like theirs, the test is approximate.
 
 That regression leaves some of a neighbour behind in a group where the neighbour's own links differ.
 So the real labelling is also tested with a regression in each group, and the smaller statistic
@@ -182,10 +183,12 @@ class BetweenGroups(Contrast):
 
 
 class AlongTrait(Contrast):
-    """Q = (sum u psi)^2 / sum (u psi)^2, with one degree of freedom.
+    """Q = T^2 / V for T = sum u psi, with one degree of freedom.
 
     u are the labels, less their mean on the pair's samples. This is the score test for a slope of
-    psi on u, with a sandwich variance (Boos 1992).
+    psi on u, with a sandwich variance (Boos 1992): V = sum (u psi)^2 - T^2 / G over the G units.
+    V is at least (1 - r^2)^2 sum u^2, its value for normal residuals. For the real labelling it is
+    then multiplied by n / (n - samples_used - 1).
     """
 
     fewest_groups = 1

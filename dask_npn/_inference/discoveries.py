@@ -41,7 +41,11 @@ class TestedPairs:
         n_tests: int,
         weights: np.ndarray | float = 1.0,
     ) -> "TestedPairs":
-        """Of the `n_tests` pairs, those that are not among `numbers` count as p = 1."""
+        """Of the `n_tests` pairs, those that are not among `numbers` count as p = 1.
+
+        Raising a p-value leaves it valid, however the pairs were chosen. But the choice makes the
+        p-values depend on each other, and that the rate holds then is measured and not proved.
+        """
         z = null.z_values(estimates)
         p_value = rates.p_values(z)
         # However large its weight, a pair does not pass without evidence of its own.

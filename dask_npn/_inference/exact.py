@@ -1,7 +1,7 @@
 """Partial correlations given all other predictors, for data with far more samples than those.
 
 With Theta the inverse of the predictors' correlation matrix, r_ij = -Theta_ij / sqrt(Theta_ii
-Theta_jj). For normal variables its t test is exact.
+Theta_jj). For p normal predictors its t test is exact, with n - p degrees of freedom.
 """
 
 import numpy as np

@@ -22,7 +22,10 @@ class Width(NamedTuple):
 
     @classmethod
     def of(cls, abs_z: np.ndarray) -> "Width":
-        """From the median size of z, which a few related pairs hardly move (Efron 2004)."""
+        """max(median |z| / 0.6745, 1), which a few related pairs hardly move.
+
+        Its square is the inflation factor of genomic control (Devlin and Roeder 1999).
+        """
         sizes = abs_z[np.isfinite(abs_z)]
         if not len(sizes):
             return cls(1.0, 0.0)
@@ -51,9 +54,10 @@ class Null:
     def z_values(self, estimates: np.ndarray) -> np.ndarray:
         """The size of a standard normal that is as rare as each pair's r, or NaN for no test.
 
-        For normal scores this is the t test, with n_left - samples_used - 2 degrees of freedom.
-        Two corrections can only make it stricter, and the stricter of them counts: one for a larger
-        variance of r, and one for its long tail where both variables are skewed.
+        t = r sqrt(df / (1 - r^2)) has df = n_left - samples_used - 2 degrees of freedom, and z is
+        the normal quantile of its tail. Of two corrections, the stricter counts. One divides z by
+        the root of the `variance_ratio`. The other allows for the skewness g_i g_j / sqrt(df) that
+        r has between two unrelated variables with the skewnesses g_i and g_j.
         """
         freedom = self._freedom(estimates, spent=2)
         z = _z_of_t_test(estimates["r"], freedom)
@@ -66,7 +70,10 @@ class Null:
         return np.fmin(z_variance_corrected, z_skew_corrected) / self.scale
 
     def intervals(self, estimates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Fisher's 95% interval, tanh(atanh(r) -+ 1.96 / sqrt(n - 3)), widened as the test is."""
+        """Fisher's 95% interval, tanh(atanh(r) -+ 1.96 s / sqrt(n_left - samples_used - 3)).
+
+        s is the `scale` times the root of the `variance_ratio`. Skewness does not enter.
+        """
         freedom = np.maximum(estimates["n_left"] - self.samples_used - 3, 1e-9)
         half_width = _Z_95 * self.scale * np.sqrt(self.variance_ratio(estimates) / freedom)
         centre = fisher(estimates["r"])

@@ -28,8 +28,10 @@ def q_values(p: np.ndarray, n_tests: int) -> np.ndarray:
 def stratum_weights(is_favoured: np.ndarray, n_favoured: int, n_tests: int) -> np.ndarray:
     """Weights that give half of the error to a small stratum of the tests, and half to the rest.
 
-    They average 1 over all tests, so Benjamini and Hochberg's rule on p / weight keeps its rate
-    (Genovese, Roeder and Wasserman 2006). Two separate lists could each err on pure noise.
+    A test in a stratum of k has the weight m / 2k, so all m weights average 1. Benjamini and
+    Hochberg's rule on p / weight then keeps its rate, if the strata owe nothing to the p-values
+    (Genovese, Roeder and Wasserman 2006). Ours come from the same samples, so for them that is only
+    measured. Two separate lists could each err on pure noise.
     """
     if not 0 < n_favoured < n_tests / 2:
         return np.ones(len(is_favoured))
@@ -37,5 +39,5 @@ def stratum_weights(is_favoured: np.ndarray, n_favoured: int, n_tests: int) -> n
 
 
 def screening_z(n_pairs: int, n_variables: int, budget: int) -> float:
-    """The z that unrelated pairs pass about eight times a variable, or `budget` times in all."""
+    """The z that unrelated pairs pass about eight times a variable, or `budget` times if more."""
     return z_of_p_value(max(8 / n_variables, budget / n_pairs))

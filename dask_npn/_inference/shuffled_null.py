@@ -2,6 +2,9 @@
 
 The shuffles of all tests are pooled, as in Tusher, Tibshirani and Chu (2001). The false discoveries
 above a threshold are then estimated by the average number of tests that pass it in a shuffle.
+
+So a p-value is the tail of all tests together, which is what a false discovery rate needs. It is
+that of the one test only as far as their statistics have the same law.
 """
 
 from typing import NamedTuple
@@ -64,7 +67,8 @@ def widths(clipped_sums: Array, n_pairs: int) -> Array:
 
     A factor that happens to be stronger in one group widens the statistics of all pairs together,
     in the real labelling as in a shuffle (Efron 2007; Devlin and Roeder 1999). The real labelling
-    comes first. Its width is at least 1, since sparse variables narrow only their own pairs.
+    comes first. Its width is at least 1, since sparse variables narrow only their own pairs. With
+    m < 3,000 random pairs, a width keeps the share m / 3,000 of its distance from 1.
     """
     usual = clipped_sums[1:].mean()
     if not usual > 0:

@@ -67,7 +67,10 @@ def most_factors(n_variables: int, n_samples: int) -> int:
 
 
 def count_factors(eigenvalues: np.ndarray, n_variables: int, n_samples: int) -> int:
-    """Take factors while the next stands twice as high as the noise in what it leaves."""
+    """Take factors while the next stands twice as high as the noise in what it leaves.
+
+    That is while e_k > 2 noise_edge(v, p - k, n - k), where v = (p - e_1 - ... - e_k) / (p - k).
+    """
     most = min(len(eigenvalues), most_factors(n_variables, n_samples))
     for k in range(1, most + 1):
         variance_left = max(n_variables - eigenvalues[:k].sum(), 0) / (n_variables - k)

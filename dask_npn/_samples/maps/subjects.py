@@ -8,6 +8,9 @@ Then
 has uncorrelated samples of one variance. This is the random-effects transform of Fuller and Battese
 (1973). Variables differ in how much of them lies between subjects, so each has its own s_b and s_w,
 from a one-way analysis of variance.
+
+For G subjects of one size and s_b > 0, two mapped variables have the correlation
+((G - 1) r_b + (n - G) r_w) / (n - 1), where r_b is that of their means and r_w that within them.
 """
 
 from dataclasses import dataclass

@@ -5,7 +5,8 @@ With the samples' Gram matrix Z'Z = U diag(e) U', each variable z becomes
     W z,   W = U diag(sqrt(w / e)) U',
 
 which lowers the eigenvalues e to w. In a wide table w = min(e, median of e): the trim transform of
-Cevid, Buhlmann and Meinshausen (2020).
+Cevid, Buhlmann and Meinshausen (2020). Their theory is of the lasso's error under factors that act
+on most variables. That tests keep their rate on such scores is measured, and not proved.
 
 With fewer variables the upper half of the spectrum is the network itself, and flattening it would
 erase true edges and make false ones. So there the table is left as it is, unless a factor stands
