@@ -24,6 +24,15 @@ def for_kernels(array: np.ndarray, dtype: Any = None) -> np.ndarray:
     return np.require(array, dtype, ["C", "A", "W"])
 
 
+def check_rising(rows: np.ndarray) -> None:
+    """For readers that find rows by bisection, and would return wrong ones for any other order.
+
+    A table in memory takes any order, so a caller's mistake would show only on large data.
+    """
+    if (rows[1:] < rows[:-1]).any():
+        raise ValueError("Rows must be asked for in rising order.")
+
+
 class Part(NamedTuple):
     """Some of a list of wanted rows: `wanted[requests[i]]` is `rows[place[i]]`."""
 

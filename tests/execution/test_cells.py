@@ -199,6 +199,13 @@ def test_the_checks_of_the_samples_see_the_same(normalize):
 
 
 @pytest.mark.slow
+def test_variables_that_do_not_rise_are_refused():
+    with npn.Dantzig()._started(as_sparse(COUNTS)) as (dataset, _, _):
+        scores = dataset.blocks.passes.scores
+        with pytest.raises(ValueError, match="rising order"):
+            scores.take(np.array([3, 2, 20]))
+
+
 def test_resamples_are_drawn_from_the_sparse_counts():
     model = npn.Dantzig(
         npn.CrossValidation(2, alphas=[0.1, 0.05]), normalize="depth", random_state=0

@@ -92,6 +92,14 @@ def test_a_process_copies_a_table_once_and_removes_the_copy_with_it(rows, own_di
     assert not list(own_disk.iterdir())
 
 
+def test_rows_that_do_not_rise_are_refused(rows):
+    rows.bring_near()
+    falling = np.array([1500, 700, 10])
+    for read in (rows.take, rows.runs):
+        with pytest.raises(ValueError, match="rising order"):
+            read(falling)
+
+
 def test_a_shard_that_was_cut_short_is_an_error(rows):
     rows.stored.folder.put("300", TABLE[300:599])
     with pytest.raises(npn.StoreError, match="cut short"):

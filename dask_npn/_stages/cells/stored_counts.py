@@ -7,6 +7,7 @@ import numpy as np
 
 from dask_npn._correlation.kernels.counts import CountBlock
 from dask_npn._correlation.kernels.packed_counts import unpack
+from dask_npn._correlation.rows import check_rising
 from dask_npn._interrupt import interrupt
 from dask_npn._storage.folder import Folder
 
@@ -73,6 +74,7 @@ class StoredCounts:
     def read(self, band: Band, variables: np.ndarray) -> CountBlock:
         """The entries of some variables, which are distinct and in rising order."""
         interrupt()
+        check_rising(variables)
         cuts = np.searchsorted(variables, [part.left for part in band.parts[1:]])
         wanted = zip(band.parts, np.split(variables, cuts), strict=True)
         pieces = [self._read_part(part, chosen) for part, chosen in wanted if len(chosen)]

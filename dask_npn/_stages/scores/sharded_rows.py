@@ -16,7 +16,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from dask_npn._correlation.rows import Part, Rows, Run
+from dask_npn._correlation.rows import Part, Rows, Run, check_rising
 from dask_npn._interrupt import interrupt
 from dask_npn._runtime.job import Job
 from dask_npn._runtime.scratch import Scratch, temporary_folder
@@ -115,6 +115,7 @@ class ShardedRows(Rows):
 
     def _bounds(self, rows: np.ndarray) -> np.ndarray:
         """Of rising rows, shard i has those from bounds[i] up to bounds[i + 1]."""
+        check_rising(rows)
         return np.searchsorted(rows, self._starts)
 
     def _by_shard(self, bounds: np.ndarray) -> Iterator[tuple[int, slice]]:
