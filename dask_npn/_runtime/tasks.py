@@ -1,6 +1,7 @@
 """The names of a stage's tasks, and the order of their results."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
 from typing import TypeVar
 
 import numpy as np
@@ -40,7 +41,8 @@ def from_both_ends(items: Sequence[Result]) -> list[Result]:
     >>> from_both_ends([0, 1, 2, 3, 4])
     [0, 4, 1, 3, 2]
     """
-    return [items[-(k + 1) // 2 if k % 2 else k // 2] for k in range(len(items))]
+    alternating = chain.from_iterable(zip(items, reversed(items), strict=True))
+    return list(islice(alternating, len(items)))
 
 
 def in_order(names: Iterable[str], finished: Iterator[tuple[str, Result]]) -> Iterator[Result]:

@@ -61,7 +61,7 @@ COUNTS = make_counts()
 def small_table_in_several_pieces(monkeypatch):
     monkeypatch.setattr(cells, "_FEWEST_VALUES", 0)
     monkeypatch.setattr(copying, "MOST_SAMPLES", 1000)
-    monkeypatch.setattr(gram, "_PANEL_WIDTH", 16)
+    monkeypatch.setattr(gram, "PANEL_WIDTH", 16)
 
 
 def as_sparse(counts, model=None):

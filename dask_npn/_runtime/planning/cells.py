@@ -21,7 +21,7 @@ _FEWEST_VALUES = 2**23  # a smaller table is not worth compiling for
 _DENSEST = 0.25
 _ENTRY_BYTES = 3  # most take 2, and those of rare variables 3
 _GRAM_COPIES = 3  # on disk: of the ranks, of the normal scores for tests, and a checkpoint
-_PANEL_WIDTH = 256
+PANEL_WIDTH = 256  # variables, whose columns of the Gram matrix one task sums
 _PASSES = 4  # over the bands: copying, depths, and two for adjusting
 
 
@@ -49,7 +49,7 @@ def plan_for_cells(
         return None
 
     n_bands = math.ceil(8 * needs.n_counts / budget.block_size)
-    n_panels = math.ceil(needs.n_variables / _PANEL_WIDTH)
+    n_panels = math.ceil(needs.n_variables / PANEL_WIDTH)
     plan = Plan(
         n_samples=needs.n_samples,
         n_variables=needs.n_variables,

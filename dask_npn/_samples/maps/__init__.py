@@ -1,7 +1,8 @@
 """The maps that adjust scores. A new one is a `ScoreMap` in a file here, and one line below.
 
-Fits, tests, resamples, stores and the record then follow by themselves. docs/architecture.md says
-what else a parameter needs, if users are to choose the map.
+Fits, tests, resamples, stores and the record then follow by themselves. Sparse counts do not: the
+map needs its case in `_stages/cells/adjusting.py`, or `_intake/cells.py` must make them dense for
+it. docs/architecture.md says what else a parameter needs, if users are to choose the map.
 """
 
 from dask_npn._samples.maps.autoregression import Autoregression

@@ -109,6 +109,7 @@ class _Mapped:
             )
 
     def _apply(self, score_map: ScoreMap) -> None:
+        """Map Z and G, and bring the rows back to norm 1, or to 0 if nothing is left of them."""
         if isinstance(score_map, FurtherProjection):
             score_map = score_map.projection
         squares_before = self.squares
@@ -145,16 +146,19 @@ class _Mapped:
         self._subtract(Term(coefficients, regressors), coefficients, loadings)
 
     def _scale_subjects(self, scaling: SubjectScaling) -> None:
+        """V is the membership, so V'V = diag(sizes). G loses A H' + H A', for H = M - A V'V / 2."""
         membership = membership_of(scaling.subjects)
         sizes = membership.sum(axis=0)
         sums = self.times(membership)
         shifts = scaling.shifts(sums, self.squares)
         shifts -= (shifts @ sizes / sizes.sum())[:, None]  # so that the rows stay centred
         halves = sums - shifts * sizes / 2
-        left, right = np.hstack([shifts, halves]), np.hstack([halves, shifts])
+        left = np.hstack([shifts, halves])
+        right = np.hstack([halves, shifts])
         self._subtract(Term(shifts, membership), left, right)
 
     def _whiten(self, whitening: Whitening) -> None:
+        """For orthonormal V and the shrinkage s, A = M (1 - s), and G loses M (1 - s^2) M'."""
         if len(whitening.shrinkage):
             loadings = self.times(whitening.directions)
             term = Term(loadings * (1 - whitening.shrinkage), whitening.directions)

@@ -58,6 +58,11 @@ class Shape(NamedTuple):
     kurtosis: np.ndarray
 
 
+class _OrderKeys(NamedTuple):
+    of_samples: np.ndarray
+    of_variables: np.ndarray
+
+
 class CellDataset(Dataset):
     """Its `scores` can be read like any others, a few variables at a time."""
 
@@ -116,17 +121,20 @@ class CellDataset(Dataset):
     @functools.cached_property
     def variable_order(self) -> np.ndarray:
         assert isinstance(self.plain, CellDataset)
-        return np.argsort(self.plain._order_keys[1], kind="stable")
+        return np.argsort(self.plain._order_keys.of_variables, kind="stable")
 
     @functools.cached_property
     def _sample_keys(self) -> np.ndarray:
-        return self._order_keys[0]
+        return self._order_keys.of_samples
 
     @functools.cached_property
-    def _order_keys(self) -> tuple[np.ndarray, np.ndarray]:
-        """Of the samples and of the variables, from one pass over plain ranks."""
-        of_samples, of_variables = zip(*self.blocks.passes.each("Ordering", _keys), strict=True)
-        return np.concatenate(of_samples), functools.reduce(np.add, of_variables)
+    def _order_keys(self) -> _OrderKeys:
+        """From one pass over plain ranks."""
+        bands = list(self.blocks.passes.each("Ordering", _keys))
+        return _OrderKeys(
+            of_samples=np.concatenate([band.of_samples for band in bands]),
+            of_variables=functools.reduce(np.add, [band.of_variables for band in bands]),
+        )
 
     def _gram(self) -> StoredRows | None:
         """None for ranks that are only there to be adjusted."""
@@ -177,11 +185,11 @@ def _power_sums(scores: SparseScores, band: Band) -> np.ndarray:
     return sums
 
 
-def _keys(ranks: SparseScores, band: Band) -> tuple[np.ndarray, np.ndarray]:
+def _keys(ranks: SparseScores, band: Band) -> _OrderKeys:
     """The keys of the band's samples, and its share of those of the variables."""
     of_samples = []
     of_variables = np.zeros(ranks.shape[0], np.uint64)
     for _, run in ranks.dense_runs(band, np.arange(len(of_variables))):
         of_samples.append(order_keys.sample_keys(run))
         of_variables += order_keys.variable_keys(run, of_samples[-1])
-    return np.concatenate(of_samples), of_variables
+    return _OrderKeys(np.concatenate(of_samples), of_variables)

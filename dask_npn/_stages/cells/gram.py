@@ -14,12 +14,12 @@ from dask_npn._correlation.kernels.counts import add_products, fill_by_samples
 from dask_npn._correlation.rows import spans
 from dask_npn._runtime.checkpoints.keys import key_of
 from dask_npn._runtime.checkpoints.records import Record
+from dask_npn._runtime.planning.cells import PANEL_WIDTH
 from dask_npn._stages.cells.passes import Passes
 from dask_npn._stages.cells.sparse_scores import SparseScores
 from dask_npn._stages.scores.stored_rows import StoredRows
 from dask_npn._storage.folder import Folder
 
-_PANEL_WIDTH = 256
 _RUN_LENGTH = 3072  # samples; a panel's then take 3 MB
 _FEWEST_TASKS = 16
 
@@ -33,7 +33,8 @@ def gram_matrix(passes: Passes, sums: np.ndarray, key: tuple[str, ...]) -> np.nd
     counts = passes.scores.counts
     p = counts.n_variables
     order = np.argsort(counts.n_nonzero, kind="stable")  # the sparsest first
-    panels = spans(p, _PANEL_WIDTH)[::-1]  # the dearest first
+    panels = spans(p, PANEL_WIDTH)[::-1]  # the dearest first
+    # With few panels the bands are divided too, so that all threads have work.
     n_groups = math.ceil(_FEWEST_TASKS / len(panels))
     groups = spans(len(counts.bands), math.ceil(len(counts.bands) / n_groups))
 
@@ -43,9 +44,10 @@ def gram_matrix(passes: Passes, sums: np.ndarray, key: tuple[str, ...]) -> np.nd
             top = counts.bands[bands.start].samples.start
             bottom = counts.bands[bands.stop - 1].samples.stop
             tasks[f"{panel.start}-{top}-{bottom}"] = (panel, bands)
-    records = job.records("gram", lambda: key_of(*key, order, _PANEL_WIDTH))
+    records = job.records("gram", lambda: key_of(*key, order, PANEL_WIDTH))
     parts = job.map("Correlating", records, _panel, lambda: (passes.handle, order), tasks)
 
+    # The parts come panel by panel. Each sum runs from the first band to the last.
     gram = np.zeros((p, p))
     at_zero = passes.scores.levels.at_zero
     for (panel, bands), part in zip(tasks.values(), parts, strict=True):

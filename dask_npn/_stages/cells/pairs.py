@@ -27,8 +27,8 @@ _DEPENDENT = 1e-9  # a smaller share of a variable's variance is rounding
 
 
 @dataclass(frozen=True)
-class Search:
-    """The arguments of `strong_pairs`."""
+class Wanted:
+    """Which pairs a screen keeps. These are the arguments of `strong_pairs`."""
 
     partners: np.ndarray | None
     threshold: float
@@ -46,7 +46,7 @@ def evaluate(
 def screen(
     dataset: CellDataset,
     neighbours: Handle,
-    search: Search,
+    wanted: Wanted,
     records: Records | None,
     batches: list[np.ndarray],
 ) -> list[Record]:
@@ -57,7 +57,7 @@ def screen(
         gram = executor.share(dataset.normal.gram)
         usable = dataset.profile.variables.usable
         weights = executor.hold(_residual_weights, gram, neighbours, usable)
-        return gram, weights, executor.share(search)
+        return gram, weights, executor.share(wanted)
 
     return list(dataset.job.map("Screening", records, _screen, shared, batches))
 
@@ -85,7 +85,8 @@ def _residual_weights(
     """B, shape (p, p): row i of B Z is the residual of i on its neighbours, at norm 1, or is 0."""
     entries = gram.load().array
     p = len(entries)
-    members, weights = [np.empty(0, np.int64)], [np.empty(0)]
+    members = [np.empty(0, np.int64)]
+    weights = [np.empty(0)]
     sizes = np.zeros(p, np.int64)
     for i in np.flatnonzero(usable):
         interrupt()
@@ -102,24 +103,24 @@ def _residual_weights(
 
 
 def _screen(
-    gram: StoredRows, weights: sparse.csr_array, search: Search, variables: np.ndarray
+    gram: StoredRows, weights: sparse.csr_array, wanted: Wanted, variables: np.ndarray
 ) -> Record:
     """As `strong_pairs` on the residuals B Z, whose products are B G B'."""
     p = gram.shape[0]
-    own_weights = weights[variables]
-    needed = np.unique(own_weights.indices)
-    with_scores = np.zeros((len(variables), p))
+    batch_weights = weights[variables]
+    needed = np.unique(batch_weights.indices)
+    with_scores = np.zeros((len(variables), p))  # these variables' rows of B G
     for span in spans(len(needed), gram.step):
-        with_scores += own_weights[:, needed[span]] @ gram.take(needed[span])
+        with_scores += batch_weights[:, needed[span]] @ gram.take(needed[span])
     sizes = np.abs(with_scores @ weights.T)
 
     others = np.arange(p)
-    if search.partners is None:
+    if wanted.partners is None:
         is_asked = others > variables[:, None]
     else:
-        is_asked = np.isin(others, search.partners) & (others != variables[:, None])
-    probe, j = np.nonzero(is_asked & (sizes > search.threshold))
-    kept = strongest(SizedPairs(probe, j, sizes[probe, j]), search.most, np.zeros(len(variables)))
+        is_asked = np.isin(others, wanted.partners) & (others != variables[:, None])
+    probe, j = np.nonzero(is_asked & (sizes > wanted.threshold))
+    kept = strongest(SizedPairs(probe, j, sizes[probe, j]), wanted.most, np.zeros(len(variables)))
     return {"i": variables[kept.probe], "j": kept.variable}
 
 
@@ -143,6 +144,7 @@ def _renumbered(regressions: PairRegressions) -> tuple[np.ndarray, PairRegressio
 def _residual_sums(
     scores: SparseScores, band: Band, variables: np.ndarray, regressions: PairRegressions
 ) -> np.ndarray:
+    """One band's share of the sums of `add_residual_sums`, shape (pairs, 5)."""
     regressions = PairRegressions(*map(for_kernels, regressions))
     sums = np.zeros((len(regressions.i), 5))
     for _, run in scores.dense_runs(band, variables):

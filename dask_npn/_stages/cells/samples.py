@@ -96,22 +96,24 @@ def likeness(
     within_bands = passes.total(stage, _squares, all_sets, variables)
     squares = dataset.normal.norms[variables] ** 2
     found = []
-    for relation, sets, (of_sets, own) in zip(relations, all_sets, within_bands, strict=True):
+    for relation, sets, band_squares in zip(relations, all_sets, within_bands, strict=True):
+        of_sets, of_members = band_squares
         sums = passes.total(stage, SparseScores.times_columns, sets.across_bands)[variables]
         of_sets = of_sets + np.einsum("vk,vk->v", sums, sums)
-        found.append(relation.likeness_of_squares(of_sets / squares, own / squares))
+        found.append(relation.likeness_of_squares(of_sets / squares, of_members / squares))
     return np.array(found)
 
 
 def _split(membership: sparse.csr_array, tops: list[int]) -> _Sets:
+    """`tops` are the first samples of the bands. Empty sets are dropped."""
     by_sets = membership.tocsc()
     by_sets = by_sets[:, np.diff(by_sets.indptr) > 0]
     by_sets.sort_indices()
-    first = np.searchsorted(tops, by_sets.indices[by_sets.indptr[:-1]], side="right")
-    last = np.searchsorted(tops, by_sets.indices[by_sets.indptr[1:] - 1], side="right")
+    first_band = np.searchsorted(tops, by_sets.indices[by_sets.indptr[:-1]], side="right")
+    last_band = np.searchsorted(tops, by_sets.indices[by_sets.indptr[1:] - 1], side="right")
     return _Sets(
-        in_one_band=by_sets[:, first == last].tocsr().astype(np.float32),
-        across_bands=by_sets[:, first != last].tocsr(),
+        in_one_band=by_sets[:, first_band == last_band].tocsr().astype(np.float32),
+        across_bands=by_sets[:, first_band != last_band].tocsr(),
         per_sample=membership.sum(axis=1),
     )
 
@@ -128,8 +130,8 @@ def _squares(
         for samples, run in scores.dense_runs(band, variables[span]):
             top = samples.start - band.samples.start
             by_samples[top : top + run.shape[1]] = run.T
-        own_squares = np.square(by_samples, dtype=np.float64)
+        sample_squares = np.square(by_samples, dtype=np.float64)
         for k, sets in enumerate(all_sets):
             squares[k, 0, span] = np.square(by_sets[k] @ by_samples).sum(axis=0, dtype=float)
-            squares[k, 1, span] = sets.per_sample[band.samples] @ own_squares
+            squares[k, 1, span] = sets.per_sample[band.samples] @ sample_squares
     return squares

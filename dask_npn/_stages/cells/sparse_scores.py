@@ -49,8 +49,8 @@ class SparseScores(Rows):
     def step(self) -> int:  # type: ignore[override]
         return max(1, self.block_size // (4 * self.counts.n_samples))
 
-    def less(self, *terms: Term) -> "SparseScores":
-        return replace(self, terms=self.terms + terms)
+    def less(self, term: Term) -> "SparseScores":
+        return replace(self, terms=(*self.terms, term))
 
     def times(self, factors: np.ndarray) -> "SparseScores":
         """With each variable multiplied by its factor."""

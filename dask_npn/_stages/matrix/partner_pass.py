@@ -20,7 +20,7 @@ from dask_npn._runtime.planning.plan import Plan
 from dask_npn._runtime.planning.planner import band_height
 from dask_npn._runtime.scratch import Scratch
 from dask_npn._runtime.tasks import from_both_ends
-from dask_npn._stages.matrix.partner_shards import Search, lists_in_shards
+from dask_npn._stages.matrix.partner_shards import BandSearch, lists_in_shards
 
 
 def find_partners(
@@ -47,7 +47,7 @@ def find_partners(
     for name, record in sampled:
         levels[bands[name]] = record["levels"]
 
-    search = Search(levels, most_pairs=3 * height * length, records=records(levels))
+    search = BandSearch(levels, most_pairs=3 * height * length, records=records(levels))
     if not plan.stores_partners:
         return _lists_in_memory(job, matrix, search, bands, length), None
 
@@ -59,7 +59,7 @@ def find_partners(
 
 
 def _lists_in_memory(
-    job: Job, matrix: Handle, search: Search, bands: dict[str, np.ndarray], length: int
+    job: Job, matrix: Handle, search: BandSearch, bands: dict[str, np.ndarray], length: int
 ) -> Handle:
     """Together the bands are larger than the lists, so each is merged as soon as it comes."""
     levels = search.levels
@@ -85,5 +85,5 @@ def _sample(R: ImplicitR | BorderedR, length: int, variables: np.ndarray) -> Rec
     return {"levels": partner_lists.thresholds(R.screens, length, variables)}
 
 
-def _find_partners(R: ImplicitR | BorderedR, search: Search, variables: np.ndarray) -> Record:
+def _find_partners(R: ImplicitR | BorderedR, search: BandSearch, variables: np.ndarray) -> Record:
     return search.band(R, variables)

@@ -21,18 +21,18 @@ from dask_npn._runtime.job import Job
 from dask_npn._runtime.planning.footprint import OFFER_BYTES, PARTNER_BYTES
 from dask_npn._runtime.planning.plan import Plan
 from dask_npn._runtime.planning.planner import shard_height
-from dask_npn._stages.scores.sharded_rows import sharded
+from dask_npn._stages.scores.sharded_rows import sharded, sort_by_shard
 from dask_npn._stages.scores.stored_rows import StoredRows
 from dask_npn._storage.folder import ByteRange
 
 
 @dataclass(frozen=True)
-class Search:
-    """What every band looks for. `records` are those of bands that were gathered in memory."""
+class BandSearch:
+    """What every band looks for."""
 
-    levels: np.ndarray
-    most_pairs: int
-    records: Records | None
+    levels: np.ndarray  # (p,): the products above which a pair is kept
+    most_pairs: int  # of one band
+    records: Records | None  # where a job that has its lists in memory keeps its bands
 
     def band(self, R: ImplicitR | BorderedR, variables: np.ndarray) -> Record:
         return partner_lists.band(R.screens, self.levels, self.most_pairs, variables)
@@ -68,7 +68,7 @@ class _Inbox:
 def lists_in_shards(
     job: Job,
     matrix: Handle,
-    search: Search,
+    search: BandSearch,
     bands: dict[str, np.ndarray],
     plan: Plan,
     records: Records,
@@ -86,7 +86,8 @@ def lists_in_shards(
 
     def inbox(shard: int) -> _Inbox:
         has_offers = bounds[:, shard] < bounds[:, shard + 1]
-        starts, stops = OFFER_BYTES * bounds[has_offers, shard : shard + 2].T
+        starts = OFFER_BYTES * bounds[has_offers, shard]
+        stops = OFFER_BYTES * bounds[has_offers, shard + 1]
         return _Inbox(offer_files[has_offers], starts, stops)
 
     tasks = [(span, levels[span], inbox(shard)) for shard, span in enumerate(layout.shards)]
@@ -100,18 +101,18 @@ def lists_in_shards(
 
 
 def _write_offers(
-    R: ImplicitR | BorderedR, search: Search, layout: _Layout, name: str, variables: np.ndarray
+    R: ImplicitR | BorderedR, search: BandSearch, layout: _Layout, name: str, variables: np.ndarray
 ) -> tuple[str, Record]:
-    def make() -> tuple[np.ndarray, Record]:
-        found_earlier = search.records and search.records.load(name)
-        band = found_earlier or search.band(R, variables)
-        offers = partner_lists.offers(search.levels, variables, band["row"], band["entry"])
+    """The file of one band's offers, and a record of where those to each shard start."""
 
-        n_shards = len(layout.shards)
-        shard = (offers[:, 0] // layout.height).astype(np.min_scalar_type(n_shards))
-        by_shard = offers.take(np.argsort(shard, kind="stable"), axis=0)
-        bounds = np.append(0, np.cumsum(np.bincount(shard, minlength=n_shards)))
-        return by_shard, {"bounds": bounds, "lift": band["lift"]}
+    def make() -> tuple[np.ndarray, Record]:
+        band = None if search.records is None else search.records.load(name)
+        if band is None:
+            band = search.band(R, variables)
+        offers = partner_lists.offers(search.levels, variables, band["row"], band["entry"])
+        recipients = offers[:, 0]
+        order, bounds = sort_by_shard(recipients // layout.height, len(layout.shards))
+        return offers.take(order, axis=0), {"bounds": bounds, "lift": band["lift"]}
 
     return layout.records.ensure_unique(f"offers-{name}", make)
 
@@ -119,6 +120,8 @@ def _write_offers(
 def _write_lists(
     layout: _Layout, span: slice, levels: np.ndarray, inbox: _Inbox
 ) -> tuple[str, Record]:
+    """The file of one shard's lists, and a record of their bounds on all other products."""
+
     def make() -> tuple[np.ndarray, Record]:
         lists = partner_lists.PartnerLists(span, layout.length, layout.n_variables)
         for content in layout.records.folder.get_ranges(inbox.ranges, layout.block_size):

@@ -39,10 +39,11 @@ class ShardedRows(Rows):
         self.shape = stored.shape
         self.step = stored.step
         self.token = token or uuid.uuid4().hex
+        # A local folder that has the shards. A remote table has none until `bring_near`.
         self._near = stored.folder if stored.folder.is_local else None
-        self._scratches: list[Scratch] = []
+        self._scratches: list[Scratch] = []  # what this process has written for the table
         self._n_requests = 0
-        self._starts = [*stored.starts.tolist(), self.shape[0]]
+        self._starts = [*stored.starts.tolist(), self.shape[0]]  # and the last shard's end
         self._of_thread = threading.local()
         self._lock = threading.Lock()
         _IN_THIS_PROCESS[self.token] = self
@@ -69,13 +70,14 @@ class ShardedRows(Rows):
         return self._of_thread.cache.gather(self, rows)
 
     def gather_in_parts(self, rows: np.ndarray) -> Iterator[Part]:
-        if len(rows) <= min(_FEW_ROWS * len(self.stored.files), self.step // 4):
+        """A few rows come from the cache. For more, each part is a whole shard, mapped."""
+        are_few = len(rows) <= _FEW_ROWS * len(self.stored.files)
+        fit_cache = len(rows) <= self.step // 4
+        if are_few and fit_cache:
             yield Part(np.arange(len(rows)), *self.gather(rows))
             return
         shard_of_row = np.searchsorted(self.stored.starts, rows, side="right") - 1
-        small = np.min_scalar_type(len(self.stored.starts))  # which NumPy sorts in linear time
-        order = np.argsort(shard_of_row.astype(small), kind="stable")
-        bounds = np.append(0, np.cumsum(np.bincount(shard_of_row)))
+        order, bounds = sort_by_shard(shard_of_row, len(self.stored.files))
         for run in self._runs(bounds):
             requests = order[run.span]
             yield Part(requests, run.rows, rows[requests].astype(np.int64) - run.first)
@@ -84,6 +86,7 @@ class ShardedRows(Rows):
         return self._runs(self._bounds(rows))
 
     def bring_near(self) -> None:
+        """Copy a remote table to this worker's own disk, once for all its threads."""
         with self._lock:
             if self._near is not None:
                 return
@@ -106,6 +109,13 @@ class ShardedRows(Rows):
         files = [str(span.start) for span in shards]
         stored = StoredRows(scratch.folder, files, shards, shape[1], np.dtype(dtype), block_size)
         return ShardedRows(stored)
+
+    def remove_copies(self) -> None:
+        """Remove what this process has written. A remote table is copied again if it is used."""
+        if not self.stored.folder.is_local:
+            self._near = None
+        while self._scratches:
+            self._scratches.pop().close()
 
     def _is_cheaper_by_request(self, rows: np.ndarray) -> bool:
         """Until the requests for scattered rows have cost as much as a copy of the table."""
@@ -170,15 +180,22 @@ def sharded(job: Job, stored: StoredRows) -> ShardedRows:
     return rows
 
 
+def sort_by_shard(shard: np.ndarray, n_shards: int) -> tuple[np.ndarray, np.ndarray]:
+    """An order of some items, and its bounds: shard i has order[bounds[i] : bounds[i + 1]].
+
+    >>> sort_by_shard(np.array([2, 0, 2]), 3)
+    (array([1, 0, 2]), array([0, 1, 1, 3]))
+    """
+    shard = shard.astype(np.min_scalar_type(n_shards))  # NumPy sorts small types in linear time
+    sizes = np.bincount(shard, minlength=n_shards)
+    return np.argsort(shard, kind="stable"), np.append(0, np.cumsum(sizes))
+
+
 def _release(token: str) -> None:
-    """Remove what this process has written for a table. A later use copies it again."""
+    """By its token, so that the job does not keep the table of a finished resample alive."""
     rows = _IN_THIS_PROCESS.get(token)
-    if rows is None:
-        return
-    if not rows.stored.folder.is_local:
-        rows._near = None
-    while rows._scratches:
-        rows._scratches.pop().close()
+    if rows is not None:
+        rows.remove_copies()
 
 
 def _arrived(stored: StoredRows, token: str) -> ShardedRows:

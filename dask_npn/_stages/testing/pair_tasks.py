@@ -85,8 +85,8 @@ class PairTasks:
 
             batches = dataset.batches(profile.targets)
             if isinstance(dataset, CellDataset):
-                search = cell_pairs.Search(partners, threshold, most)
-                parts = cell_pairs.screen(dataset, self._neighbours, search, records, batches)
+                wanted = cell_pairs.Wanted(partners, threshold, most)
+                parts = cell_pairs.screen(dataset, self._neighbours, wanted, records, batches)
             else:
                 parts = list(dataset.job.map("Screening", records, screen_batch, shared, batches))
         i = np.concatenate([part["i"] for part in parts])
