@@ -34,6 +34,7 @@ COMPLEXES = {
     "yeast_brem": "yeast_complexes.gmt",
 }
 RATE = 0.05
+MIN_SIZE = 30  # of a module, in WGCNA's tutorial
 
 
 class Run(NamedTuple):
@@ -68,7 +69,7 @@ def wgcna(name, X, power=0.0):
             data = Path(scratch, "data")
             modules = Path(scratch, "modules")
             X.to_numpy(float).T.tofile(data)
-            figures = run_peer("WGCNA", data, *X.shape, power, modules)
+            figures = run_peer("WGCNA", data, *X.shape, power, MIN_SIZE, modules)
             record.write_text(json.dumps([figures, np.fromfile(modules).tolist()]))
         figures, labels = json.loads(record.read_text())
     power, seconds_for_power, seconds, before, peak = figures

@@ -1,173 +1,202 @@
-"""What the studies share: where their data are, and the yardsticks that judge their results."""
+"""What the studies share: their files, and the baselines, references and nulls that judge them.
 
+A list of pairs is a table with the columns `source` and `target`, the strongest pair first.
+"""
+
+import itertools
 import os
 import sys
 import warnings
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from _toy_files import toy_file
+from matplotlib.figure import Figure
 from scipy import stats
 
 import dask_npn as npn
 
+TOY = "--toy" in sys.argv
 DATA = Path(
     os.environ.get("DASK_NPN_DATA", Path(__file__).resolve().parents[2] / "shared" / "data")
 )
-TOY = "--toy" in sys.argv
 FDR = 0.05
-COLORS = {"network": "#0072b2", "adjusted correlation": "#009e73", "plain Spearman": "#d55e00"}
+NULL_SEEDS = range(1 if TOY else 3)
+COLORS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#777777")
 
-Pairs = list[tuple[int, int]]
+Known = set[frozenset[str]]
+
+# The studies print each result, which shows its warnings and caveats.
+warnings.simplefilter("ignore", npn.DataWarning)
+warnings.simplefilter("ignore", npn.FitWarning)
+
+
+# Files
 
 
 def data_file(name: str) -> Path:
-    """The path of a public file. Without it the study ends, and says why."""
-    if not (DATA / name).exists():
-        print(f"Skipped: {name} is absent. Set DASK_NPN_DATA to its folder.")
-        sys.exit()
-    return DATA / name
+    """The path of a public file, or of its simulated stand-in with --toy."""
+    path = toy_file(name) if TOY else DATA / name
+    if not path.exists():
+        sys.exit(f"{name} is absent. Set DASK_NPN_DATA to its folder, or try --toy.")
+    return path
 
 
-def spearman(X: xr.DataArray) -> np.ndarray:
-    return np.corrcoef(stats.rankdata(X.values, axis=0), rowvar=False)
+def annotated(name: str) -> xr.DataArray:
+    return npn.read(data_file(f"{name}.csv.gz"), sample_table=data_file(f"{name}_samples.csv"))
 
 
-def strongest(R: np.ndarray, count: int) -> Pairs:
-    """The positions of the pairs with the largest absolute correlation, strongest first."""
-    size = np.triu(np.nan_to_num(np.abs(R)), 1)
-    top = np.argpartition(-size, count, axis=None)[:count]
-    return [divmod(int(k), len(R)) for k in top[np.argsort(-size.flat[top])]]
+def gene_sets(name: str) -> dict[str, list[str]]:
+    rows = (line.split("\t") for line in data_file(name).read_text("utf-8").splitlines())
+    return {row[0]: row[2:] for row in rows}
 
 
-def pairs_of(edges: pd.DataFrame, names: Any) -> Pairs:
-    """The positions of each edge's ends, the smaller first."""
-    ends = [pd.Index(names).get_indexer(edges[end]) for end in ("source", "target")]
-    return [(int(i), int(j)) for i, j in np.sort(ends, axis=0).T]
+def show(title: str, table: Any) -> None:
+    print(f"\n{title}", table.to_string(float_format="{:.3g}".format, na_rep=""), sep="\n")
 
 
-def shuffled(X: xr.DataArray, within: str | None = None, seed: int = 0) -> xr.DataArray:
-    """A copy with each variable in an order of its own, within the groups of an annotation."""
-    rng = np.random.default_rng(seed)
-    values = X.values.copy()
-    groups = X[within].values if within else np.zeros(len(X))
-    for group in np.unique(groups):
-        values[groups == group] = rng.permuted(values[groups == group], axis=0)
-    return X.copy(data=values)
+def save(figure: Figure, name: str) -> None:
+    figure.savefig(f"{name}.png", dpi=100)
 
 
-def tested(X: xr.DataArray, **adjustment: Any) -> npn.Network:
-    """The significant edges, without the warnings that the study has shown already."""
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        return npn.significance(npn.AdaptiveDantzig(**adjustment), X, fdr=FDR)
+# References
+
+
+def as_pairs(table: pd.DataFrame) -> list[frozenset[str]]:
+    return list(map(frozenset, zip(table["source"], table["target"], strict=True)))
+
+
+def known_pairs(name: str) -> Known:
+    return set(as_pairs(pd.read_csv(data_file(name))))
+
+
+def pairs_within(sets: Iterable[Iterable[str]]) -> Known:
+    return {frozenset(pair) for members in sets for pair in itertools.combinations(members, 2)}
+
+
+def is_known(pairs: pd.DataFrame, known: Known) -> np.ndarray:
+    return np.array([pair in known for pair in as_pairs(pairs)], bool)
+
+
+def covered(pairs: pd.DataFrame, known: Known) -> set[str]:
+    """The variables to which the list gives at least one known partner."""
+    return set().union(*known.intersection(as_pairs(pairs)))
+
+
+def judged(pairs: pd.DataFrame, known: Known) -> dict[str, int]:
+    n_known = int(is_known(pairs, known).sum())
+    return {"pairs": len(pairs), "known": n_known, "covered": len(covered(pairs, known))}
+
+
+def present(results: Mapping[str, Any]) -> dict[str, Any]:
+    """Without the peers that were left out."""
+    return {method: result for method, result in results.items() if result is not None}
+
+
+def draw_curves(ax: Any, lists: Mapping[str, pd.DataFrame], known: Known, count: str) -> None:
+    """How the count of "known" pairs or "covered" variables grows along each list."""
+    for (method, pairs), color in zip(lists.items(), COLORS, strict=False):
+        lengths = np.linspace(0, len(pairs), 60).astype(int)
+        counts = [judged(pairs.head(length), known)[count] for length in lengths]
+        ax.plot(lengths, counts, label=method, color=color)
+    label = {"known": "Known pairs", "covered": "Variables with a known partner"}[count]
+    ax.set(xlabel="Strongest pairs listed", ylabel=label)
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+# Baselines
+
+
+def pair_table(names: pd.Index, source: Any, target: Any, value: Any) -> pd.DataFrame:
+    return pd.DataFrame({"source": names[source], "target": names[target], "value": value})
+
+
+def strongest(matrix: np.ndarray, names: pd.Index, count: int) -> pd.DataFrame:
+    """The pairs whose entries are largest in size."""
+    size = np.triu(np.nan_to_num(np.abs(matrix)), 1).ravel()
+    top = np.argpartition(size, -count)[-count:]
+    source, target = np.divmod(top[np.argsort(-size[top])], len(names))
+    return pair_table(names, source, target, matrix[source, target])
+
+
+def spearman_z(X: xr.DataArray) -> np.ndarray:
+    """Spearman's correlation times √n, where n counts the samples that have both variables."""
+    ranks = X.to_pandas().rank()
+    standard = ((ranks - ranks.mean()) / ranks.std(ddof=0)).fillna(0).to_numpy(np.float32)
+    is_observed = ranks.notna().to_numpy(np.float32)
+    n_samples = len(X) if is_observed.all() else is_observed.T @ is_observed
+    return standard.T @ standard / np.sqrt(np.maximum(n_samples, 1), dtype=np.float32)
+
+
+def spearman_pairs(X: xr.DataArray, count: int) -> pd.DataFrame:
+    return strongest(spearman_z(X), X.indexes["variable"], count)
 
 
 def spearman_discoveries(X: xr.DataArray) -> int:
-    """How many pairs pass the usual t test of Spearman's correlation at the same rate."""
-    r = np.abs(spearman(X)[np.triu_indices(X.shape[1], 1)])
-    degrees_of_freedom = len(X) - 2
-    t = r * np.sqrt(degrees_of_freedom / np.maximum(1 - r**2, 1e-15))
-    return count_discoveries(np.nan_to_num(2 * stats.t.sf(t, degrees_of_freedom), nan=1))
+    """How many pairs pass the usual test of Spearman's correlation."""
+    return count_discoveries(spearman_z(X)[np.tri(X.shape[1], k=-1, dtype=bool)])
 
 
-def count_discoveries(p_values: np.ndarray) -> int:
-    """By the rule of Benjamini and Hochberg."""
-    return int(np.count_nonzero(stats.false_discovery_control(p_values) <= FDR))
-
-
-def spearman_differences(X: xr.DataArray, first: np.ndarray) -> int:
+def spearman_differences(X: xr.DataArray, is_first: np.ndarray) -> int:
     """How many pairs' Spearman correlations differ between two groups, by Fisher's z."""
-    groups = [X[first], X[~first]]
-    upper = np.triu_indices(X.shape[1], 1)
-    z_first, z_second = (np.arctanh(spearman(group)[upper]) for group in groups)
+    groups = X[is_first], X[~is_first]
+    is_lower = np.tri(X.shape[1], k=-1, dtype=bool)
+    first, second = (spearman_z(group)[is_lower] / np.sqrt(len(group)) for group in groups)
     spread = np.sqrt(sum(1.06 / (len(group) - 3) for group in groups))  # 1.06 allows for ranking
-    return count_discoveries(2 * stats.norm.sf(np.abs(z_first - z_second) / spread))
+    difference = np.arctanh(first.clip(-0.999, 0.999)) - np.arctanh(second.clip(-0.999, 0.999))
+    return count_discoveries(difference / spread)
 
 
-def print_discoveries(X: xr.DataArray, within: str | None, **adjustment: Any) -> None:
-    """Count what each method calls significant in the data, and in shuffled copies."""
-    copies = {f"shuffle {seed + 1}": shuffled(X, within, seed) for seed in range(1 if TOY else 3)}
-    counts = {
-        name: {
-            "network": tested(copy, **adjustment).n_edges,
-            "plain Spearman": spearman_discoveries(copy),
-        }
-        for name, copy in ({"data": X} | copies).items()
-    }
-    print(f"\nPairs at a false discovery rate of {FDR}", pd.DataFrame(counts), sep="\n")
+def count_discoveries(z: np.ndarray) -> int:
+    """Benjamini and Hochberg's rule: the largest k for which k values have p ≤ FDR k / m."""
+    sizes = np.abs(z)
+    count = len(z)
+    while True:
+        sizes = sizes[sizes >= stats.norm.isf(FDR * count / len(z) / 2)]
+        if len(sizes) == count:
+            return count
+        count = len(sizes)
 
 
-def predicted(pairs: Pairs, train: np.ndarray, test: np.ndarray) -> float:
-    """The share of all variance in `test` that each variable's first five partners predict."""
-    partners: dict[int, list[int]] = {}
-    for i, j in pairs:
-        partners.setdefault(i, []).append(j)
-        partners.setdefault(j, []).append(i)
-    total = 0.0
-    for variable, listed in partners.items():
-        used = listed[:5]
-        slopes = np.linalg.lstsq(train[np.ix_(used, used)], train[used, variable])[0]
-        total += 2 * slopes @ test[used, variable] - slopes @ test[np.ix_(used, used)] @ slopes
-    return total / len(test)
+def passing(table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["q_value"] <= FDR].sort_values("p_value")
 
 
-class Half(NamedTuple):
-    pairs: dict[str, Pairs]  # as each method lists them
-    correlation: np.ndarray  # after adjusting
+def print_comparison(question: str, table: pd.DataFrame) -> None:
+    found = passing(table)
+    caveats = "; ".join(table.attrs["caveats"]) or "assured"
+    print(
+        f"{question}: {len(found)} differ; {table.attrs['n_untested']:,} of "
+        f"{table.attrs['n_pairs']:,} pairs untested; "
+        f"whole network p = {table.attrs['network_p_value']:.2g}; {caveats}"
+    )
 
 
-def analyse_half(X: xr.DataArray, **adjustment: Any) -> Half:
-    """The other methods list as many pairs as the network has."""
-    edges = pairs_of(tested(X, **adjustment).edges(), X["variable"].values)
-    with warnings.catch_warnings(action="ignore", category=UserWarning):
-        correlation = np.nan_to_num(npn.correlation(X, **adjustment).values)
-    pairs = {
-        "network": edges,
-        "adjusted correlation": strongest(correlation, len(edges)),
-        "plain Spearman": strongest(spearman(X), len(edges)),
-    }
-    return Half(pairs, correlation)
+# Nulls
 
 
-def judge(train: Half, test: Half, method: str) -> dict[str, Any]:
-    pairs = train.pairs[method]
-    return {
-        "method": method,
-        "pairs": len(pairs),
-        "variables": len(np.unique(pairs)),
-        "found again, %": 100 * pd.Series(pairs).isin(test.pairs[method]).mean(),
-        "variance predicted, %": 100 * predicted(pairs, train.correlation, test.correlation),
-    }
+def sign_flipped(X: xr.DataArray, seed: int) -> xr.DataArray:
+    """A copy in which no two variables are linked, but the samples are as alike as they were.
+
+    Each variable is a weighted sum of the samples' principal components. Its weights get random
+    signs of its own, so it keeps its share in every batch or replicate. Gaps stay where they are.
+    """
+    table = X.to_pandas()
+    standard = ((table - table.mean()) / table.std()).fillna(0).to_numpy()
+    components = np.linalg.eigh(standard @ standard.T).eigenvectors
+    signs = np.random.default_rng(seed).choice([-1, 1], standard.shape)
+    flipped = components @ (signs * (components.T @ standard))
+    return X.copy(data=np.where(table.isna(), np.nan, flipped))
 
 
-def judge_by_halves(X: xr.DataArray, n_splits: int, **adjustment: Any) -> pd.DataFrame:
-    """Each half of the samples judges the pairs that were found in the other."""
-    rows = []
-    for seed in range(1 if TOY else n_splits):
-        split = np.array_split(np.random.default_rng(seed).permutation(len(X)), 2)
-        first, second = (analyse_half(X[np.sort(samples)], **adjustment) for samples in split)
-        rows += [judge(first, second, method) for method in COLORS]
-        rows += [judge(second, first, method) for method in COLORS]
-    table = pd.DataFrame(rows)
-    means = table.groupby("method", sort=False).mean().round(2)
-    print(f"\nMeans over {len(table) // len(COLORS)} halves", means.to_string(), sep="\n")
-    return table
-
-
-def draw(network: npn.Network, halves: pd.DataFrame, path: str, **options: Any) -> None:
-    """The network beside the two yardsticks, with a dot for each half."""
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(10, 5), layout="constrained")
-    layout = [["network", "found again, %"], ["network", "variance predicted, %"]]
-    axes = figure.subplot_mosaic(layout, width_ratios=[2.2, 1])
-    network.plot(ax=axes.pop("network"), **options)
-    for yardstick, ax in axes.items():
-        for method, values in halves.groupby("method", sort=False)[yardstick]:
-            ax.barh(method, values.mean(), color=COLORS[method])
-            ax.plot(values, [method] * len(values), "k.", markersize=3)
-        ax.set_title(f"In the other half:\n{yardstick}", fontsize=10)
-        ax.invert_yaxis()
-    figure.savefig(path, dpi=90)
+def shuffled_within(values: np.ndarray, groups: Any, seed: int) -> np.ndarray:
+    """A copy with each column in an order of its own, within each group of rows."""
+    rng = np.random.default_rng(seed)
+    shuffled = values.copy()
+    for rows in pd.Series(groups).groupby(groups).indices.values():
+        shuffled[rows] = rng.permuted(values[rows], axis=0)
+    return shuffled
