@@ -31,10 +31,11 @@ nav:
       - simulation.md
       - paper.md
   - Studies:
-      - studies/bulk.md
+      - studies/proteome.md
+      - studies/regulation.md
       - studies/single-cells.md
       - studies/microbiome.md
-      - studies/regulators.md
+      - studies/traits.md
   - Clusters and batch jobs:
       - clusters.md
       - command-line.md

@@ -1,4 +1,4 @@
-"""The false share, the power and the cost of `compare`, and what it finds in public studies."""
+"""The false share, the power and the cost of `compare`."""
 
 import time
 import tracemalloc
@@ -183,68 +183,9 @@ def cost(args):
         print(f"  five groups at {width:,} variables: a peak of {peak / 1e6:.0f} MB")
 
 
-def print_study(name, result):
-    attrs = result.attrs
-    found = passing(result).sort_values("p_value", kind="stable")
-    names = found["set"] if "set" in found else found["source"] + " with " + found["target"]
-    print(
-        f"  {name}: {len(found)} differ; whole network p = {attrs['network_p_value']:.2g}; "
-        f"{attrs['n_untested']:,} of {attrs['n_pairs']:,} pairs not tested; "
-        f"scale {attrs['scale']:.2f}; {'; '.join(attrs['caveats']) or 'assured'}"
-    )
-    if len(found):
-        print(f"    {'; '.join(map(str, names[:6]))}")
-
-
-def study(name, model, X, gmt=None, **question):
-    """Search all pairs, and then ask about the edges of all samples, their modules and sets."""
-    print(f"{name}, {X.shape[0]} x {X.shape[1]:,}, nominal 0.05")
-    network = npn.AdaptiveDantzig(**model).fit(X).network_
-    options = {
-        "all pairs": {},
-        "the edges of all samples": {"pairs": network},
-        "their modules": {"sets": network.modules(min_size=5)},
-    }
-    if gmt:
-        options[gmt] = {"sets": DATA / gmt}
-    for asked, option in options.items():
-        print_study(asked, npn.compare(npn.Dantzig(**model), X, **question, **option))
-
-
-def colon(args):
-    if args.toy or (tumor := table("colon_tumor")) is None:
-        return
-    X = most_variable(pd.concat([tumor, table("colon_normal")]).dropna(axis=1), 2000)
-    samples = pd.concat([samples_of("colon_tumor"), samples_of("colon_normal")])
-    model = {"subjects": samples["subject"], "covariates": samples["tissue"], "whiten": True}
-    study("colon_tumor and colon_normal", model, X, "human_complexes.gmt", groups=samples["tissue"])
-
-
-def breast(args):
-    if args.toy or (X := table("brca_layers")) is None:
-        return
-    subtype = samples_of("brca_layers")["subtype"]
-    study("The subtypes of brca_layers", {"covariates": subtype}, X, groups=subtype)
-
-
-def liver(args):
-    if args.toy or (X := table("mouse_liver")) is None:
-        return
-    weight = samples_of("mouse_liver")["weight"].astype(float)
-    study("Body weight in mouse_liver", {"whiten": True}, X, trait=weight)
-
-
-def interferon(args):
-    if args.toy or (X := table("kang")) is None:
-        return
-    samples = samples_of("kang")
-    model = {"covariates": samples[["cluster_id", "sample_id"]], "normalize": "depth"}
-    study("Interferon in kang", model, X, groups=samples["group_id"])
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    parts = [power, sets, silent, subjects, random_labels, cost, colon, breast, liver, interferon]
+    parts = [power, sets, silent, subjects, random_labels, cost]
     args = arguments(__doc__, parts, runs=10)
     with one_thread():
         for part in args.parts:

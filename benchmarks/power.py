@@ -7,7 +7,7 @@ import _sample_kinds as kinds
 import numpy as np
 import pandas as pd
 from _measure import DATA, arguments, best_of, one_thread
-from _public_data import most_variable, table
+from _public_data import table
 from scipy import linalg
 
 import dask_npn as npn
@@ -175,23 +175,6 @@ def named_pairs_cost(args):
         )
 
 
-def replication(args):
-    if args.toy or table("yeast_brem") is None:
-        return
-    network = npn.discover(most_variable(table("yeast_brem"), 4000))
-    second = table("yeast_gasch")
-    shuffled = second.apply(np.random.default_rng(0).permutation)
-    for label, X in {"yeast_gasch": second, "its shuffled copy": shuffled}.items():
-        result = npn.test_pairs(npn.AdaptiveDantzig(whiten=True), X, network, given="nothing")
-        tested = result[result["reason"] == ""]
-        holds = (tested["q_value"] <= 0.05) & tested["same_sign"]
-        print(
-            f"yeast_brem's {len(result):,} edges in {label}: {len(tested):,} tested, "
-            f"{tested['same_sign'].mean():.0%} with the same sign, {holds.sum():,} replicated; "
-            f"{result.attrs['caveats']}"
-        )
-
-
 if __name__ == "__main__":
     parts = [
         strata,
@@ -200,7 +183,6 @@ if __name__ == "__main__":
         real_nulls,
         coverage,
         named_pairs_cost,
-        replication,
     ]
     args = arguments(__doc__, parts, runs=5, first=FIRST_SEED)
     warnings.simplefilter("ignore")
