@@ -157,7 +157,8 @@ def _reasons(asked: NamedPairs, profile: Profile, names: pd.Index) -> np.ndarray
 
 
 def _tested(test: PairTest, numbers: np.ndarray) -> TestedPairs:
-    estimates = test.evaluate(numbers)
+    # Every p-value and interval is shown, so even the weakest pair needs its own variance.
+    estimates = test.evaluate(numbers, notable_z=0.0)
     n_tests = np.count_nonzero(np.isfinite(test.null.z_values(estimates)))
     return TestedPairs.of(numbers, estimates, test.null, max(int(n_tests), 1))
 

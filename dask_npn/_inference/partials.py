@@ -18,7 +18,7 @@ from dask_npn._jit import jit, jit_simd
 Array = np.ndarray
 
 _DEPENDENT = 1e-9  # a smaller share of a variable's variance is rounding
-_NOTABLE = 2.0  # a smaller z is no discovery, whatever its variance
+NOTABLE = 2.0  # among many pairs a smaller z is no discovery, whatever its variance
 _LARGEST_GRAM = 2048  # variables
 _SAMPLES_AT_ONCE = 1024
 
@@ -64,11 +64,14 @@ class GramEstimates(NamedTuple):
     unexplained: Array  # of the notable pairs; see `_ratio_of_sums`
 
 
-def partial_correlations(rows: Array, neighbours: sparse.csr_array, i: Array, j: Array) -> Array:
+def partial_correlations(
+    rows: Array, neighbours: sparse.csr_array, i: Array, j: Array, notable_z: float = NOTABLE
+) -> Array:
     """The `ESTIMATES` of the pairs (i, j). `rows` is (m, n), and all else counts in those m rows.
 
     Each pair is tested on the samples that it and its neighbours all have: filling in a neighbour
-    would leave part of its effect behind, to pass for an edge.
+    would leave part of its effect behind, to pass for an edge. The variance ratio, which costs
+    a pass over the samples, is left at 1 unless |r| sqrt(n) exceeds `notable_z`.
     """
     rows, has_gaps, skewness = centred(rows)
     lists = _as_lists(neighbours)
@@ -79,7 +82,7 @@ def partial_correlations(rows: Array, neighbours: sparse.csr_array, i: Array, j:
     table = _Table(rows, has_gaps, _gram(rows) if gram_pays else np.empty((0, 0)))
 
     results = _Results(np.empty(len(i)), np.empty(len(i), np.int64), np.ones(len(i)))
-    _estimate_each(table, lists, i, j, set_sizes.max(initial=2), results)
+    _estimate_each(table, lists, i, j, set_sizes.max(initial=2), notable_z, results)
 
     estimates = np.empty(len(i), ESTIMATES)
     estimates["r"] = results.r
@@ -90,7 +93,7 @@ def partial_correlations(rows: Array, neighbours: sparse.csr_array, i: Array, j:
 
 
 def from_gram(
-    gram: Array, n: int, neighbours: sparse.csr_array, i: Array, j: Array
+    gram: Array, n: int, neighbours: sparse.csr_array, i: Array, j: Array, notable_z: float
 ) -> GramEstimates:
     """`partial_correlations` without the rows, from their inner products on n samples."""
     lists = _as_lists(neighbours)
@@ -103,11 +106,12 @@ def from_gram(
     found = PairRegressions(i, j, start, members, of_i, of_j)
     results = _Results(np.empty(len(i)), np.empty(len(i), np.int64), np.ones(len(i)))
     unexplained = np.empty(len(i))
-    _regress_each(gram, n, lists, most_members.max(initial=0) + 2, results, found, unexplained)
+    largest_set = most_members.max(initial=0) + 2
+    _regress_each(gram, n, lists, largest_set, notable_z, results, found, unexplained)
 
     estimates = np.zeros(len(i), ESTIMATES)
     estimates["r"], estimates["n_left"], estimates["variance_ratio"] = results
-    notable = np.flatnonzero(results.r**2 * n > _NOTABLE**2)
+    notable = np.flatnonzero(results.r**2 * n > notable_z**2)
     used = slice(0, start[-1])
     start = np.append(start[notable], start[-1])
     found = PairRegressions(i[notable], j[notable], start, members[used], of_i[used], of_j[used])
@@ -145,7 +149,13 @@ def _gram(rows: Array) -> Array:
 
 @jit
 def _estimate_each(
-    table: _Table, neighbours: _Neighbours, i: Array, j: Array, largest_set: int, out: _Results
+    table: _Table,
+    neighbours: _Neighbours,
+    i: Array,
+    j: Array,
+    largest_set: int,
+    notable_z: float,
+    out: _Results,
 ) -> None:
     """Fill `out` for each pair, from the Gram matrix of its set: S first, and then i and j."""
     n_variables, n_samples = table.rows.shape
@@ -178,7 +188,7 @@ def _estimate_each(
         r, rank = _eliminate(gram, size)
         out.r[pair] = r
         out.n_left[pair] = n - rank
-        if r**2 * n > _NOTABLE**2:
+        if r**2 * n > notable_z**2:
             _residuals_of_pair(gram, size, rows, row_of, n, both_residuals)
             unexplained = max(
                 gram[size - 2, size - 2] / squares_of_i, gram[size - 1, size - 1] / squares_of_j
@@ -192,6 +202,7 @@ def _regress_each(
     n: int,
     neighbours: _Neighbours,
     largest_set: int,
+    notable_z: float,
     out: _Results,
     found: PairRegressions,
     unexplained: Array,
@@ -212,7 +223,7 @@ def _regress_each(
         out.n_left[pair] = n - rank
 
         entry = found.start[pair]
-        if r**2 * n > _NOTABLE**2:
+        if r**2 * n > notable_z**2:
             left_of_i = gram[size - 2, size - 2] / whole_gram[i, i]
             unexplained[pair] = max(left_of_i, gram[size - 1, size - 1] / whole_gram[j, j])
             _back_substitute(gram, size, size - 2, coefficients[0])

@@ -37,6 +37,23 @@ def test_it_is_the_t_test_and_its_q_values_count_only_the_distinct_pairs_asked(g
     assert (table.attrs["n_pairs"], table.attrs["assured"]) == (4, True)
 
 
+@pytest.mark.parametrize(
+    ("given", "null"), [("nothing", "theoretical"), ("others", "empirical"), ("others", "auto")]
+)
+def test_a_weak_pair_has_its_own_variance_too(given, null):
+    """Both variables are 0 in the same 85% of the samples, so r varies about 1 / 0.15 as much."""
+    rng = np.random.default_rng(0)
+    data = rng.normal(size=(1000, 60))
+    data[:, :40] *= np.repeat(rng.random((1000, 20)) < 0.15, 2, axis=1)
+    pairs = [(f"x{k}", f"x{k + 1}") for k in range(0, 40, 2)]
+    table = npn.test_pairs(MODEL, data, pairs, given, null=null)
+    r = table.iloc[:, 2]
+    assert np.count_nonzero(r.abs() * np.sqrt(1000) < 2) >= 5
+    standard_error = (np.arctanh(table["ci_high"]) - np.arctanh(r)) / 1.96
+    np.testing.assert_allclose(standard_error, np.sqrt(1 / 0.15 / 1000), rtol=0.25)
+    np.testing.assert_allclose(stats.norm.isf(table["p_value"] / 2), r.abs() / standard_error, 0.05)
+
+
 def test_a_saved_network_stands_for_its_edges(tmp_path):
     network = npn.discover(X[:150])
     network.save(tmp_path / "first.zarr")

@@ -13,6 +13,7 @@ from dask_npn._inference import rates
 from dask_npn._inference.dependence import HARMFUL
 from dask_npn._inference.null import Null, Width, harmful_lean
 from dask_npn._inference.pairs import pair_ends
+from dask_npn._inference.partials import NOTABLE
 from dask_npn._solvers.sets import union
 from dask_npn._stages.dataset import Dataset
 from dask_npn._stages.testing import pair_tasks, sample_checks
@@ -59,8 +60,8 @@ class PairTest(ABC):
         self.null = dataset.profile.null
 
     @abstractmethod
-    def evaluate(self, numbers: np.ndarray) -> np.ndarray:
-        """The `ESTIMATES` of the given pairs."""
+    def evaluate(self, numbers: np.ndarray, notable_z: float = NOTABLE) -> np.ndarray:
+        """The `ESTIMATES` of the given pairs. Up to `notable_z`, their variance is not measured."""
 
     @abstractmethod
     def search(self, fdr: float, also: np.ndarray) -> Candidates:
@@ -131,16 +132,18 @@ class GivenAll(PairTest):
         else:
             self.width = widening.width._replace(value=widening.width.value * widening.scale)
 
-    def evaluate(self, numbers: np.ndarray) -> np.ndarray:
-        return self._corrected(numbers, self._tasks.evaluate(numbers))
+    def evaluate(self, numbers: np.ndarray, notable_z: float = NOTABLE) -> np.ndarray:
+        return self._corrected(numbers, self._tasks.evaluate(numbers), notable_z)
 
     def search(self, fdr: float, also: np.ndarray) -> Candidates:
         numbers, estimates = self._tasks.promising(fdr)
-        return Candidates(numbers, self._corrected(numbers, estimates))
+        return Candidates(numbers, self._corrected(numbers, estimates, NOTABLE))
 
-    def _corrected(self, numbers: np.ndarray, estimates: np.ndarray) -> np.ndarray:
+    def _corrected(
+        self, numbers: np.ndarray, estimates: np.ndarray, notable_z: float
+    ) -> np.ndarray:
         if self._is_scaled:
-            estimates = self._tasks.allow_for_tails(numbers, estimates)
+            estimates = self._tasks.allow_for_tails(numbers, estimates, notable_z)
         return self._allow_for_design(numbers, estimates)
 
     def _n_held_fixed(self, i: np.ndarray, j: np.ndarray, is_marked: np.ndarray) -> np.ndarray:
@@ -165,11 +168,11 @@ class _CalibratedOnRandomPairs(PairTest):
         if is_scaled:
             self.null = replace(self.null, scale=self.width.value)
 
-    def evaluate(self, numbers: np.ndarray) -> np.ndarray:
-        return self._allow_for_design(numbers, self._estimates(numbers))
+    def evaluate(self, numbers: np.ndarray, notable_z: float = NOTABLE) -> np.ndarray:
+        return self._allow_for_design(numbers, self._estimates(numbers, notable_z))
 
-    def _estimates(self, numbers: np.ndarray) -> np.ndarray:
-        return self._tasks.evaluate(numbers)
+    def _estimates(self, numbers: np.ndarray, notable_z: float) -> np.ndarray:
+        return self._tasks.evaluate(numbers, notable_z)
 
     def _n_held_fixed(self, i: np.ndarray, j: np.ndarray, is_marked: np.ndarray) -> np.ndarray:
         pair, member = (self._neighbours[i] + self._neighbours[j]).nonzero()
@@ -207,13 +210,13 @@ class GivenNothing(_CalibratedOnRandomPairs):
     def __init__(self, dataset: Dataset, is_scaled: bool) -> None:
         super().__init__(dataset, no_neighbours(dataset.profile), is_scaled)
 
-    def _estimates(self, numbers: np.ndarray) -> np.ndarray:
+    def _estimates(self, numbers: np.ndarray, notable_z: float) -> np.ndarray:
         """A pair keeps its own estimate of the variance only if both ends surely have heavy tails.
 
         For others that estimate is mostly noise, which only ever raises it. On whitened real data
         with each value's sign drawn at random, the t test held without it.
         """
-        estimates = super()._estimates(numbers)
+        estimates = super()._estimates(numbers, notable_z)
         raised = np.flatnonzero(estimates["variance_ratio"] > 1)
         i, j = pair_ends(numbers[raised], self.dataset.profile.n_variables)
         is_heavy = sample_checks.heavy_tailed(self.dataset, union(i, j))

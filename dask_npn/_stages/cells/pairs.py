@@ -36,11 +36,15 @@ class Wanted:
 
 
 def evaluate(
-    dataset: CellDataset, neighbours: Handle, records: Records | None, batches: list[np.ndarray]
+    dataset: CellDataset,
+    neighbours: Handle,
+    notable_z: float,
+    records: Records | None,
+    batches: list[np.ndarray],
 ) -> Iterator[Record]:
     """The `ESTIMATES` of each batch of pairs, as a store holds them."""
-    job = dataset.job
-    return job.map("Testing", records, _evaluate, lambda: (dataset, neighbours), batches, here=True)
+    shared = dataset, neighbours, notable_z
+    return dataset.job.map("Testing", records, _evaluate, lambda: shared, batches, here=True)
 
 
 def screen(
@@ -62,10 +66,12 @@ def screen(
     return list(dataset.job.map("Screening", records, _screen, shared, batches))
 
 
-def _evaluate(dataset: CellDataset, neighbours: Handle, numbers: np.ndarray) -> Record:
+def _evaluate(
+    dataset: CellDataset, neighbours: Handle, notable_z: float, numbers: np.ndarray
+) -> Record:
     passes, gram, _ = dataset.normal
     n = dataset.profile.n_samples
-    found = dataset.job.run_one("Testing", _from_gram, gram, neighbours, n, numbers)
+    found = dataset.job.run_one("Testing", _from_gram, gram, neighbours, n, notable_z, numbers)
 
     estimates = found.estimates
     i, j = pair_ends(numbers, dataset.profile.n_variables)
@@ -125,10 +131,10 @@ def _screen(
 
 
 def _from_gram(
-    gram: StoredRows, neighbours: sparse.csr_array, n: int, numbers: np.ndarray
+    gram: StoredRows, neighbours: sparse.csr_array, n: int, notable_z: float, numbers: np.ndarray
 ) -> GramEstimates:
     i, j = pair_ends(numbers, gram.shape[0])
-    return partials.from_gram(gram.load().array, n, neighbours, i, j)
+    return partials.from_gram(gram.load().array, n, neighbours, i, j, notable_z)
 
 
 def _renumbered(regressions: PairRegressions) -> tuple[np.ndarray, PairRegressions]:

@@ -122,7 +122,9 @@ class ExactTasks:
             estimates[in_batch[index]] = part
         return estimates
 
-    def allow_for_tails(self, numbers: np.ndarray, estimates: np.ndarray) -> np.ndarray:
+    def allow_for_tails(
+        self, numbers: np.ndarray, estimates: np.ndarray, notable_z: float
+    ) -> np.ndarray:
         """Raise the variance of the pairs that `widening.scale` does not cover.
 
         Two variables with heavy tails may have them in the same samples, which a mean over all
@@ -135,7 +137,7 @@ class ExactTasks:
 
         are_heavy = self.is_heavy[i] & self.is_heavy[j]
         tasks = PairTasks(self.dataset, no_neighbours(self.dataset.profile))
-        plain = tasks.evaluate(numbers[are_heavy])
+        plain = tasks.evaluate(numbers[are_heavy], notable_z)
         ratios = estimates["variance_ratio"]
         least = plain["variance_ratio"] / self.widening.scale**2
         ratios[are_heavy] = np.maximum(ratios[are_heavy], least)

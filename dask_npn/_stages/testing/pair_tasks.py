@@ -12,7 +12,7 @@ from dask_npn._correlation.scores import Scores
 from dask_npn._correlation.screening.screens import Screens
 from dask_npn._correlation.screening.strong_pairs import strong_pairs
 from dask_npn._inference.pairs import ESTIMATES, pair_ends, pair_numbers
-from dask_npn._inference.partials import partial_correlations, residuals
+from dask_npn._inference.partials import NOTABLE, partial_correlations, residuals
 from dask_npn._interrupt import interrupt
 from dask_npn._runtime.checkpoints.keys import key_of
 from dask_npn._runtime.checkpoints.records import Record
@@ -94,18 +94,21 @@ class PairTasks:
         numbers = union(pair_numbers(i, j, profile.n_variables), self.linked)
         return Screened(numbers, is_cut_short=bool(np.bincount(i).max(initial=0) >= most))
 
-    def evaluate(self, numbers: np.ndarray) -> np.ndarray:
-        """The `ESTIMATES` of these pairs."""
+    def evaluate(self, numbers: np.ndarray, notable_z: float = NOTABLE) -> np.ndarray:
+        """The `ESTIMATES` of these pairs, as `partial_correlations` gives them."""
         dataset = self.dataset
         starts = range(0, len(numbers), _PAIRS_PER_TASK)
         batches = [numbers[start : start + _PAIRS_PER_TASK] for start in starts]
-        records = dataset.records("tests", "pairs", self._key, self._samples)
+        unusual = () if notable_z == NOTABLE else (notable_z,)
+        records = dataset.records("tests", "pairs", self._key, self._samples, *unusual)
+
+        def shared() -> tuple[object, ...]:
+            return dataset.scores(), self._neighbours, notable_z
+
         if isinstance(dataset, CellDataset):
-            parts = cell_pairs.evaluate(dataset, self._neighbours, records, batches)
+            parts = cell_pairs.evaluate(dataset, self._neighbours, notable_z, records, batches)
         else:
-            parts = dataset.job.map(
-                "Testing", records, _evaluate, lambda: (dataset.scores(), self._neighbours), batches
-            )
+            parts = dataset.job.map("Testing", records, _evaluate, shared, batches)
         estimates = [part["pairs"].astype(ESTIMATES).ravel() for part in parts]
         return np.concatenate([np.empty(0, ESTIMATES), *estimates])
 
@@ -123,11 +126,13 @@ def screen_batch(
     return {"i": i, "j": j}
 
 
-def _evaluate(scores: Scores, neighbours: sparse.csr_array, numbers: np.ndarray) -> Record:
+def _evaluate(
+    scores: Scores, neighbours: sparse.csr_array, notable_z: float, numbers: np.ndarray
+) -> Record:
     estimates = []
     for part in in_parts(scores, neighbours, pair_ends(numbers, scores.n_variables)):
         i, j = part.ends
-        estimates.append(partial_correlations(part.rows, part.neighbours, i, j))
+        estimates.append(partial_correlations(part.rows, part.neighbours, i, j, notable_z))
     return {"pairs": np.concatenate(estimates)[None]}  # stores hold one row of them
 
 
