@@ -98,6 +98,15 @@ def test_an_annotation_that_looks_like_subjects_is_named_and_its_advice_helps():
         assert treated.n_edges <= 1
 
 
+def test_subjects_are_noticed_in_lazy_annotations_such_as_an_atlas_has():
+    rng = np.random.default_rng(0)
+    subjects = rng.permutation(np.arange(128) // 8)
+    X = npn.read(kinds.repeated_noise(subjects, np.full(12, 0.7), rng))
+    atlas = X.assign_coords(who=("sample", subjects)).chunk()
+    assert npn.read(atlas)["who"].chunks is not None
+    assert "samples that share a value of 'who' are alike" in caveats(atlas)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("graph", "n", "p"),

@@ -15,7 +15,7 @@ from dask_npn._inference.dependence import HARMFUL, Relation
 from dask_npn._inference.discoveries import TestedPairs
 from dask_npn._inference.pairs import pair_ends
 from dask_npn._intake.covariates import sample_names
-from dask_npn._io.annotations.coordinates import annotations_of, columns_of
+from dask_npn._io.annotations.coordinates import annotation_names, annotations_of
 from dask_npn._messages import Option, compose, listing
 from dask_npn._samples.design import SampleDesign
 from dask_npn._stages.dataset import Dataset
@@ -107,9 +107,9 @@ def _neighbouring_rows(design: SampleDesign) -> list[_Suspect]:
 
 def _annotations_like_subjects(X: xr.DataArray, design: SampleDesign) -> list[_Suspect]:
     """Annotations with many levels that repeat, other than the declared subjects and times."""
-    at_hand = [name for name, column in columns_of(X, "sample").items() if column.chunks is None]
     suspects = []
-    for _, column in annotations_of(X, "sample", at_hand).iloc[design.rows].items():
+    for name in annotation_names(X, "sample"):  # one at a time, since those of an atlas are lazy
+        column = annotations_of(X, "sample", [name])[name].iloc[design.rows]
         labels = _subject_like_labels(column)
         is_declared = labels is not None and any(
             _same_partition(labels, declared)
