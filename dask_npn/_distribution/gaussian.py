@@ -167,7 +167,11 @@ class Gaussian:
 
     @functools.cached_property
     def _triangle(self) -> sparse.csr_array:
-        return self.root[self.order][:, self.order]
+        triangle = self.root[self.order][:, self.order]
+        # SciPy 1.14 solves with 32-bit indices only.
+        triangle.indices = triangle.indices.astype(np.int32)
+        triangle.indptr = triangle.indptr.astype(np.int32)
+        return triangle
 
     def _solve_root(self, columns: np.ndarray) -> np.ndarray:
         """T^-1 times columns of shape (p, m)."""

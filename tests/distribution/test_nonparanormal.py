@@ -13,11 +13,11 @@ from sklearn.impute import KNNImputer
 from sklearn.linear_model import Ridge
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
-from sklearn.utils.estimator_checks import check_estimator
 
 import dask_npn as npn
 from dask_npn._nonparanormal import new_samples
 from dask_npn._stages.distribution import fitting, smoothing
+from tests.sklearn_checks import check_estimator
 
 
 def latent_covariance(p):

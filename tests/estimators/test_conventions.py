@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pytest
 from sklearn.base import clone
-from sklearn.utils.estimator_checks import check_estimator
 
 import dask_npn as npn
 from tests.references import ESTIMATORS, assert_same, sample
+from tests.sklearn_checks import check_estimator
 
 
 @pytest.mark.filterwarnings("ignore:Chance alone would give")

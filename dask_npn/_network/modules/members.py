@@ -170,6 +170,7 @@ def rising_members(network: Result, modules: Modules) -> list[np.ndarray]:
     links = signed[variable][:, variable].tocoo()
     links.data[module[links.row] != module[links.col]] = 0
     links.eliminate_zeros()
+    links.coords = tuple(axis.astype(np.int32) for axis in links.coords)  # for SciPy 1.14
     forest = minimum_spanning_tree(-abs(links)).tocoo()
     is_negative = links.tocsr()[forest.row, forest.col] < 0 if forest.nnz else np.empty(0, bool)
 
