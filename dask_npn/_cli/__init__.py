@@ -1,6 +1,7 @@
 """The ``dask-npn`` command. Until the arguments are parsed, only the standard library is loaded."""
 
 import importlib
+import io
 import os
 import sys
 from collections.abc import Sequence
@@ -24,6 +25,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         # Tasks are the parallelism, and an idle pool of BLAS threads would spin beside them.
         os.environ["OPENBLAS_NUM_THREADS"] = "1"
+        if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+            # On Windows a pipe or a file has a code page, which may lack a letter of a name.
+            sys.stdout.reconfigure(errors="backslashreplace")
 
     with logging_to_stderr(options), recording_warnings(options["command"]) as record:
         return _run_to_exit_code(options, Summary(options, record))

@@ -23,7 +23,7 @@ import dask
 from dask_npn._errors import StoreError
 from dask_npn._storage import locks
 from dask_npn._storage.folder import Folder
-from dask_npn._storage.locations import storage_errors
+from dask_npn._storage.locations import nearest_existing, storage_errors
 from dask_npn._storage.retry import persistently
 
 logger = logging.getLogger(__name__)
@@ -40,10 +40,7 @@ def free_space(folder: Folder) -> int | None:
     """Bytes, or None for an object store. The folder need not exist yet."""
     if not folder.is_local:
         return None
-    path = folder.url
-    while not os.path.exists(path):
-        path = os.path.dirname(path)
-    return shutil.disk_usage(path).free
+    return shutil.disk_usage(nearest_existing(folder.url)).free
 
 
 class Scratch:

@@ -14,7 +14,7 @@ import numpy as np
 from dask_npn._errors import StoreError
 from dask_npn._messages import Option, compose
 from dask_npn._storage.locations import Location, filesystem, is_local, redact, storage_errors
-from dask_npn._storage.retry import persistently
+from dask_npn._storage.retry import once_closed, persistently
 
 _Result = TypeVar("_Result")
 
@@ -63,7 +63,8 @@ class Folder:
                 entries = [entry.rstrip("/") for entry in fs.ls(path, detail=False)]
             except FileNotFoundError:
                 return []
-            if path in entries and fs.isfile(path):
+            # A file lists itself, though on Windows with other slashes.
+            if (self.is_local or path in entries) and fs.isfile(path):
                 raise NotADirectoryError("it is a file, and a folder is needed")
             return [entry.rpartition("/")[2] for entry in entries if entry != path]
 
@@ -169,7 +170,7 @@ def _write_local(path: str, content: bytes | memoryview) -> None:
     try:
         with open(partial, "wb") as file:
             file.write(content)
-        os.replace(partial, path)
+        once_closed(os.replace, partial, path)
     except BaseException:
         with contextlib.suppress(OSError):
             os.unlink(partial)

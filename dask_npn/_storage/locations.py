@@ -25,6 +25,8 @@ _USER_INFO = re.compile(
     re.VERBOSE,
 )
 _QUERY = re.compile(r"(://[^?\s]*)\?\S*")
+_ACCESS_DENIED = 5  # Windows' numbers of errors
+_SHARING_VIOLATION = 32
 
 
 def redact(url: object) -> str:
@@ -49,8 +51,7 @@ def filesystem(
     if not isinstance(text, str):
         raise InputError(f"Expected a path or URL, not {type(url).__name__}.")
     if "://" not in text or text.startswith("file://"):
-        path = os.path.expanduser(text.removeprefix("file://"))
-        return LocalFileSystem(), os.path.abspath(path)
+        return LocalFileSystem(), local_path(text)
 
     options = dict(storage_options or {})
     if text.startswith(("s3://", "s3a://")):
@@ -65,6 +66,24 @@ def filesystem(
         raise InputError(f"Cannot open {redact(text)}: {redact(error)}") from None
 
 
+def local_path(text: str) -> str:
+    """The absolute form of a path or of a ``file://`` URL."""
+    path = text.removeprefix("file://")
+    if os.path.splitdrive(path.removeprefix("/"))[0].endswith(":"):  # as in file:///C:/data
+        path = path.removeprefix("/")
+    return os.path.abspath(os.path.expanduser(path))
+
+
+def nearest_existing(path: str) -> str:
+    """The absolute path itself, or the closest one above it that exists."""
+    while not os.path.exists(path):
+        parent = os.path.dirname(path)
+        if parent == path:  # only on Windows, which has many roots
+            raise StoreError(f"There is no drive or share {path}. Connect it, or choose another.")
+        path = parent
+    return path
+
+
 def is_local(fs: fsspec.AbstractFileSystem) -> bool:
     return isinstance(fs, LocalFileSystem)
 
@@ -75,6 +94,11 @@ def is_web(fs: fsspec.AbstractFileSystem | None) -> bool:
 
 def is_disk_full(error: BaseException) -> bool:
     return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def may_be_in_use(error: BaseException) -> bool:
+    """Windows will not replace or move what is open, be it only in a virus scanner."""
+    return getattr(error, "winerror", None) in (_ACCESS_DENIED, _SHARING_VIOLATION)
 
 
 @contextlib.contextmanager
@@ -93,4 +117,6 @@ def storage_errors(action: str, url: Location) -> Iterator[None]:
         message = f"Cannot {action} {redact(url)} ({description})."
         if is_disk_full(error):
             message += " Free some space or choose another disk."
+        elif may_be_in_use(error):
+            message += " If another program has it open, close it there."
         raise StoreError(message) from None

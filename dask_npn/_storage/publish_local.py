@@ -11,7 +11,8 @@ from pathlib import Path
 
 from dask_npn._errors import StoreError
 from dask_npn._storage import locks
-from dask_npn._storage.retry import persistently
+from dask_npn._storage.locations import nearest_existing
+from dask_npn._storage.retry import once_closed, persistently
 
 # Where locks cannot tell whether a staging folder's job is alive, its age decides.
 _STALE_SECONDS = 24 * 3600
@@ -38,7 +39,7 @@ class LocalStage:
                 f"{self.target} is a mount point or the working folder, which cannot be replaced "
                 f"whole. Name a folder inside it, such as {self.target / 'result.zarr'}."
             )
-        parent = next(folder for folder in self.target.parents if folder.exists())
+        parent = Path(nearest_existing(str(self.target.parent)))
         if not parent.is_dir() or not os.access(parent, os.W_OK | os.X_OK):
             raise StoreError(f"Cannot write {self.target}: {parent} is not a writable folder.")
 
@@ -63,7 +64,7 @@ class LocalStage:
         for attempt in range(_RENAME_ATTEMPTS):
             check_replaceable()
             try:
-                self._swap(self._folder / f"old-{attempt}", check_replaceable)
+                once_closed(self._swap, self._folder / f"old-{attempt}", check_replaceable)
                 return
             except OSError as error:
                 another_job_published = error.errno in (errno.ENOTEMPTY, errno.EEXIST)
@@ -99,7 +100,7 @@ class LocalStage:
             if not self.target.is_file():
                 raise StoreError(f"{self.target} is not a regular file. Choose another name.")
             shutil.copymode(self.target, self.path)
-        os.replace(self.path, self.target)
+        once_closed(os.replace, self.path, self.target)
 
     def close(self) -> None:
         if self._claim is not None:

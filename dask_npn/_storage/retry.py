@@ -7,7 +7,7 @@ from typing import TypeVar
 import tenacity
 
 from dask_npn._errors import StoreError
-from dask_npn._storage.locations import is_disk_full
+from dask_npn._storage.locations import is_disk_full, may_be_in_use
 
 _Result = TypeVar("_Result")
 
@@ -42,8 +42,14 @@ _RETRYING = tenacity.Retrying(
     wait=lambda state: PAUSES[min(state.attempt_number, len(PAUSES)) - 1],
     reraise=True,
 )
+_WHILE_IN_USE = _RETRYING.copy(retry=tenacity.retry_if_exception(may_be_in_use))
 
 
 def persistently(action: Callable[..., _Result], *args: object) -> _Result:
     """``action(*args)``, tried again after an OSError that may pass."""
     return _RETRYING(action, *args)
+
+
+def once_closed(action: Callable[..., _Result], *args: object) -> _Result:
+    """``action(*args)``, tried again only while Windows may refuse it because a file is open."""
+    return _WHILE_IN_USE(action, *args)

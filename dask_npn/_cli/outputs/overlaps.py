@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from dask_npn._cli.options.flag import Options, input_paths
 from dask_npn._errors import InputError
+from dask_npn._storage.locations import local_path
 
 _WRITTEN = ("output", "store", "summary", "report")
 _READ = (
@@ -30,7 +31,7 @@ class _Place(NamedTuple):
         """The place in one spelling, ending in a slash, so that "a" does not hold "ab"."""
         place = self.given.removeprefix("file://")
         if "://" not in place:
-            place = os.path.realpath(os.path.expanduser(place)).replace(os.sep, "/")
+            place = os.path.realpath(local_path(place)).replace(os.sep, "/")
         return place.rstrip("/") + "/"
 
 
