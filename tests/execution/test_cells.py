@@ -174,12 +174,15 @@ def test_discover_equals_the_dense_one():
 @pytest.mark.parametrize("normalize", [None, "depth"])
 def test_the_checks_of_the_samples_see_the_same(normalize):
     def look_at(X):
-        with npn.Dantzig(normalize=normalize)._started(X) as (dataset, _, _):
+        model = npn.Dantzig(normalize=normalize, memory="3MB")  # the wells then take two passes
+        with dask.config.set(num_workers=1), model._started(X) as (dataset, _, _):
+            assert bool(dataset.plan.sparse_counts) == sparse.issparse(X)
             rows = dataset.profile.design.rows
             relations = [
                 Relation.successive(np.arange(len(rows)) - 1),
                 Relation.within(np.arange(len(rows)) // 12),
-                Relation.within(np.sort(DONOR)[rows] * 7 % 30),
+                Relation.within(np.sort(DONOR)[rows] * 10 + WELL[rows] % 10),
+                Relation.within(WELL[rows]),
             ]
             usable = dataset.profile.usable
             return (
@@ -194,11 +197,10 @@ def test_the_checks_of_the_samples_see_the_same(normalize):
     for array, expected in zip(found, look_at(counts), strict=True):
         np.testing.assert_allclose(array, expected, atol=1e-6)
     likeness, is_heavy, *_ = found
-    assert likeness.max(axis=1).min() > 0.02
+    assert likeness[:3].max(axis=1).min() > 0.02
     assert 0 < is_heavy.sum() < len(likeness.T)
 
 
-@pytest.mark.slow
 def test_variables_that_do_not_rise_are_refused():
     with npn.Dantzig()._started(as_sparse(COUNTS)) as (dataset, _, _):
         scores = dataset.blocks.passes.scores
@@ -206,6 +208,7 @@ def test_variables_that_do_not_rise_are_refused():
             scores.take(np.array([3, 2, 20]))
 
 
+@pytest.mark.slow
 def test_resamples_are_drawn_from_the_sparse_counts():
     model = npn.Dantzig(
         npn.CrossValidation(2, alphas=[0.1, 0.05]), normalize="depth", random_state=0

@@ -83,14 +83,12 @@ class _Sets(NamedTuple):
 
 def likeness(
     dataset: CellDataset, relations: Sequence[Relation], variables: np.ndarray
-) -> np.ndarray | None:
-    """`Relation.likeness`, as relations x variables. None if too many sets span several bands."""
+) -> np.ndarray:
+    """`Relation.likeness`, as relations x variables."""
     passes = dataset.normal.passes
     tops = [band.samples.start for band in passes.scores.counts.bands]
     all_sets = [_split(relation.membership, tops) for relation in relations]
-    most_across = max(sets.across_bands.shape[1] for sets in all_sets)
-    if 8 * most_across * dataset.profile.n_variables > dataset.plan.block_size:
-        return None
+    sets_per_pass = max(dataset.plan.block_size // (8 * dataset.profile.n_variables), 1)
 
     stage = "Looking at the samples"
     within_bands = passes.total(stage, _squares, all_sets, variables)
@@ -98,8 +96,10 @@ def likeness(
     found = []
     for relation, sets, band_squares in zip(relations, all_sets, within_bands, strict=True):
         of_sets, of_members = band_squares
-        sums = passes.total(stage, SparseScores.times_columns, sets.across_bands)[variables]
-        of_sets = of_sets + np.einsum("vk,vk->v", sums, sums)
+        for span in spans(sets.across_bands.shape[1], sets_per_pass):
+            columns = sets.across_bands[:, span]
+            sums = passes.total(stage, SparseScores.times_columns, columns)[variables]
+            of_sets += np.einsum("vk,vk->v", sums, sums)
         found.append(relation.likeness_of_squares(of_sets / squares, of_members / squares))
     return np.array(found)
 

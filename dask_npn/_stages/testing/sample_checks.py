@@ -54,9 +54,7 @@ def likeness(dataset: Dataset, relations: Sequence[Relation], variables: np.ndar
     if not len(variables):
         return np.empty((len(relations), 0))
     if isinstance(dataset, CellDataset):
-        found = cell_samples.likeness(dataset, relations, variables)
-        if found is not None:
-            return found
+        return cell_samples.likeness(dataset, relations, variables)
     tasks = [(variables[span],) for span in ordering.long_spans(len(variables))]
     shared = dataset.scores(), dataset.job.executor.share(_Relations(tuple(relations)))
     return np.hstack(dataset.job.run("Looking at the samples", _likeness, shared, tasks))
