@@ -2,11 +2,13 @@
 
 import uuid
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
 from weakref import WeakValueDictionary
 
 import numpy as np
+
+_Made = TypeVar("_Made")
 
 _CACHED_CELLS = 2**17  # about as many values as stay in a processor's cache
 
@@ -94,6 +96,10 @@ class Rows(ABC):
 
     def bring_near(self) -> None:  # noqa: B027
         """Prepare for many reads of all rows."""
+
+    def remembered(self, key: Hashable, make: Callable[[], _Made]) -> _Made:
+        """Something that is made from all rows. Where that is dear, it is made only once."""
+        return make()
 
     def alongside(self, parts: Iterable[np.ndarray], shape: tuple[int, int], dtype: Any) -> "Rows":
         """Another matrix, from consecutive parts of its rows, kept where this one is."""

@@ -89,7 +89,7 @@ class Dataset:
         """The `Scores`."""
         if self._scores is None:
             executor = self.job.executor
-            self._scores = executor.keep(
+            self._scores = executor.hold(
                 Scores,
                 self.blocks.rows,
                 executor.share(self.profile.variables.scale),
@@ -102,7 +102,7 @@ class Dataset:
     def screens(self) -> Handle:
         """The scores with the planned kernel, for a search among all their products."""
         kernel = "float32" if self.plan.kernel in (None, TABLE) else self.plan.kernel
-        return self.job.executor.keep(Screens, self.scores(), kernel)
+        return self.job.executor.hold(Screens, self.scores(), kernel)
 
     def matrix(self) -> Handle:
         """R in the planned form."""

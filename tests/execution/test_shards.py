@@ -81,23 +81,33 @@ def test_gathered_rows_stay_right_while_more_are_gathered(rows):
         np.testing.assert_array_equal(found[place], TABLE[wanted])
 
 
-def test_a_process_copies_a_table_once_and_removes_the_copy_with_it(rows, own_disk):
-    twin = pickle.loads(pickle.dumps(ShardedRows(rows.stored)))
-    twin.read(slice(10, 700))
+@pytest.mark.parametrize("store", ["remote"], indirect=True)
+def test_a_worker_keeps_its_copy_while_dask_drops_the_table(rows, own_disk, monkeypatch):
+    pickled = pickle.dumps(ShardedRows(rows.stored))
+    pickle.loads(pickled).read(slice(10, 700))
     assert not list(own_disk.iterdir())
-    twin.bring_near()
-    pickle.loads(pickle.dumps(twin)).bring_near()
-    assert len(list(own_disk.iterdir())) == (not rows.stored.folder.is_local)
-    del twin
+    made = [pickle.loads(pickled).remembered("key", object) for _ in range(2)]
+    assert made[0] is made[1]
+    assert len(list(own_disk.iterdir())) == 1
+
+    # Nobody comes for it, as when the caller has died.
+    lingering = pickle.loads(pickled)._lingering
+    lingering.stop()
+    monkeypatch.setattr("dask_npn._runtime.lingering._IDLE_SECONDS", 0.01)
+    lingering.keep(pickle.loads(pickled))
+    lingering._thread.join()
     assert not list(own_disk.iterdir())
 
 
-def test_rows_that_do_not_rise_are_refused(rows):
-    rows.bring_near()
-    falling = np.array([1500, 700, 10])
-    for read in (rows.take, rows.runs):
-        with pytest.raises(ValueError, match="rising order"):
-            read(falling)
+def test_a_cluster_makes_the_lists_itself_and_leaves_no_file(client, own_disk, caplog):
+    client.run(lambda: bool(dask.config.set(temporary_directory=str(own_disk))))
+    caplog.set_level(logging.INFO)
+    try:
+        assert_same(npn.Dantzig(0.4, **SMALL).fit(X), npn.Dantzig(0.4).fit(X))
+    finally:
+        client.run(lambda: bool(dask.config.set(temporary_directory=None)))
+    assert "Sorting partners" in caplog.text
+    assert not list(own_disk.iterdir())
 
 
 def test_a_shard_that_was_cut_short_is_an_error(rows):

@@ -1,5 +1,6 @@
 """The screen that suits one table of scores on this processor, made when it is first used."""
 
+import hashlib
 import logging
 import threading
 from typing import Any
@@ -47,7 +48,9 @@ class Screens:
             if self._table is None:
                 name = kernel_here(self.kernel)
                 run = INSTRUCTIONS[name].run if name in INSTRUCTIONS else 0
-                self._table = ByteTable.of_scores(self.scores, run)
+                scores = self.scores
+                key = run, scores.measure, hashlib.sha256(scores.scale).digest()
+                self._table = scores.rows.remembered(key, lambda: ByteTable.of_scores(scores, run))
             return self._table
 
     @property

@@ -36,10 +36,6 @@ class Executor(ABC):
     def hold(self, function: Callable[..., Any], *args: Any) -> Handle:
         """Start a task whose result later tasks will use."""
 
-    def keep(self, function: Callable[..., Any], *args: Any) -> Handle:
-        """Like `hold`, for a value that each worker prepares for itself and so must not drop."""
-        return self.hold(function, *args)
-
     @abstractmethod
     def share(self, value: Any) -> Handle:
         """Make a value of this process available to tasks."""
@@ -53,6 +49,10 @@ class Executor(ABC):
     @abstractmethod
     def answers(self, function: Callable[..., Any], *args: Any) -> set[Any]:
         """The distinct results of calling the function once on each worker."""
+
+    def tell(self, function: Callable[..., Any], *args: Any) -> None:
+        """Call the function on the workers that can be reached now, in order to tidy up."""
+        function(*args)
 
     def agrees(self, function: Callable[..., Any], *args: Any) -> bool:
         """Whether the function gives on every worker what it gives here."""

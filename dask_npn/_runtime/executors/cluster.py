@@ -63,36 +63,6 @@ class _RenewableHandle(Handle):
         return self.future
 
 
-class _KeptHandle(_RenewableHandle):
-    """Dask drops a worker's copy of a value whenever no task there needs it.
-
-    So each worker that gets one also gets a *pin*: a result of its own that refers to the copy.
-    """
-
-    def __init__(self, make: Callable[[], Future], generation: int) -> None:
-        super().__init__(make, generation)
-        self.pins: dict[str, Future] = {}
-
-    def future_in(self, generation: int) -> Future:
-        if self.generation != generation:
-            self.pins.clear()
-        return super().future_in(generation)
-
-    def release(self) -> None:
-        super().release()
-        self.pins.clear()
-
-
-class _Pin:
-    """Dask counts its size as nothing, and moves no part of the value when it moves a pin."""
-
-    def __init__(self, value: Any = None) -> None:
-        self.value = value
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _Pin, ()
-
-
 class Cluster(Executor):
     is_local = False
 
@@ -116,9 +86,6 @@ class Cluster(Executor):
     def hold(self, function: Callable[..., Any], *args: Any) -> Handle:
         return _RenewableHandle(lambda: self.submit(function, args), self.generation)
 
-    def keep(self, function: Callable[..., Any], *args: Any) -> Handle:
-        return _KeptHandle(lambda: self.submit(function, args), self.generation)
-
     def share(self, value: Any) -> Handle:
         return _RenewableHandle(lambda: self._scatter(value), self.generation)
 
@@ -140,6 +107,11 @@ class Cluster(Executor):
                 return set(by_worker.values())
         return set()
 
+    def tell(self, function: Callable[..., Any], *args: Any) -> None:
+        if self.client.status == "running":
+            with contextlib.suppress(OSError):  # the scheduler is gone
+                self.client.run(function, *args, on_error="ignore")
+
     def in_graph(self, handle: Handle) -> Any:
         return self._for_dask(handle)
 
@@ -150,9 +122,6 @@ class Cluster(Executor):
         """Start one task, on this worker for as long as it lives."""
         placement = {"workers": [worker], "allow_other_workers": True} if worker else {}
         arguments = [self._for_dask(arg) for arg in args]
-        for arg, future in zip(args, arguments, strict=True):
-            if worker and isinstance(arg, _KeptHandle) and worker not in arg.pins:
-                arg.pins[worker] = self.client.submit(_Pin, future, key=_new_key(_Pin), **placement)
         return self.client.submit(_run, function, *arguments, key=_new_key(function), **placement)
 
     def _scatter(self, value: Any) -> Future:

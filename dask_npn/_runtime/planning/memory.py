@@ -6,7 +6,10 @@ INTERPRETER_BYTES = 250 * 2**20  # Python, Dask and the compiled code
 BLOCKS_PER_THREAD = 6  # what one task may hold at its peak
 SMALLEST_BLOCK = 2**14
 _LARGEST_BLOCK = 2**25
-_SAFE_SHARE = 0.7  # Dask pauses a worker at 80% of its limit
+_SMALLEST_QUICK_BLOCK = 2**22
+_WARM_WORKER_BYTES = 330 * 2**20  # a Dask worker that has run every kind of task
+_PAUSED_SHARE = 0.8  # of its limit, at which Dask pauses a worker
+_SAFE_SHARE = 0.7
 _LEAST_SHARE = 0.35  # under a limit so small that the interpreter would take most of it
 
 
@@ -28,5 +31,8 @@ def block_size_for(resources: Resources) -> int:
     """
     n_blocks = BLOCKS_PER_THREAD * resources.threads
     share = usable_memory(resources.memory) // (2 * n_blocks)
+    if resources.is_cluster:
+        until_paused = int(_PAUSED_SHARE * resources.memory) - _WARM_WORKER_BYTES
+        share = min(share, max(until_paused // (2 * n_blocks), _SMALLEST_QUICK_BLOCK))
     power_of_two = 2 ** max(share.bit_length() - 1, 0)
     return min(_LARGEST_BLOCK, power_of_two)

@@ -69,7 +69,7 @@ def _in_folder(
     ]
     rows_per_block = max(1, plan.block_size // (8 * plan.n_variables))
     border = SideBySide(pieces, rows_per_block)
-    return job.executor.keep(BorderedR, scores, incomplete, border, transposed, plan.kernel)
+    return job.executor.hold(BorderedR, scores, incomplete, border, transposed, plan.kernel)
 
 
 def _border_file(variables: slice) -> str:

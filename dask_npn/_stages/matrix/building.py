@@ -34,7 +34,7 @@ def build_matrix(
     if plan.kernel == TABLE:
         return build_coarse_table(job, scores, plan)
     if plan.form == "implicit":
-        return job.executor.keep(ImplicitR, scores, plan.kernel or "float32"), None
+        return job.executor.hold(ImplicitR, scores, plan.kernel or "float32"), None
 
     height = whole.panel_height(plan, measure)
     if key is not None and job.store is not None and job.shares_disk:

@@ -97,7 +97,7 @@ def lists_in_shards(
     rest = np.concatenate([record["rest"] for _, record in merged])
     dtype = np.dtype(f"u{PARTNER_BYTES}")
     stored = StoredRows(records.folder, files, layout.shards, layout.length, dtype, plan.block_size)
-    return job.executor.keep(Partners, sharded(job, stored), job.executor.share(rest))
+    return job.executor.hold(Partners, sharded(job, stored), job.executor.share(rest))
 
 
 def _write_offers(

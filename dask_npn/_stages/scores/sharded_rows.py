@@ -9,7 +9,7 @@ import contextlib
 import mmap
 import threading
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from itertools import pairwise
 from typing import Any, BinaryIO
 from weakref import WeakValueDictionary
@@ -19,6 +19,7 @@ import numpy as np
 from dask_npn._correlation.rows import Part, Rows, Run, check_rising
 from dask_npn._interrupt import interrupt
 from dask_npn._runtime.job import Job
+from dask_npn._runtime.lingering import Lingering
 from dask_npn._runtime.scratch import Scratch, temporary_folder
 from dask_npn._stages.scores.row_cache import RowCache
 from dask_npn._stages.scores.stored_rows import StoredRows
@@ -45,7 +46,9 @@ class ShardedRows(Rows):
         self._n_requests = 0
         self._starts = [*stored.starts.tolist(), self.shape[0]]  # and the last shard's end
         self._of_thread = threading.local()
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
+        self._made: dict[Hashable, Any] = {}
+        self._lingering: Lingering | None = None  # on a worker of a cluster
         _IN_THIS_PROCESS[self.token] = self
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -87,6 +90,8 @@ class ShardedRows(Rows):
 
     def bring_near(self) -> None:
         """Copy a remote table to this worker's own disk, once for all its threads."""
+        if self._lingering is not None:
+            self._lingering.keep(self)
         with self._lock:
             if self._near is not None:
                 return
@@ -95,6 +100,13 @@ class ShardedRows(Rows):
                 scratch.folder.put(file, self.stored.read(self._span(shard)))
             self._scratches.append(scratch)
             self._near = scratch.folder
+
+    def remembered(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        self.bring_near()
+        with self._lock:
+            if key not in self._made:
+                self._made[key] = make()
+            return self._made[key]
 
     def alongside(self, parts: Iterable[np.ndarray], shape: tuple[int, int], dtype: Any) -> Rows:
         """On this worker's own disk, in shards that fill a block."""
@@ -112,6 +124,9 @@ class ShardedRows(Rows):
 
     def remove_copies(self) -> None:
         """Remove what this process has written. A remote table is copied again if it is used."""
+        if self._lingering is not None:
+            self._lingering.stop()
+        self._made.clear()
         if not self.stored.folder.is_local:
             self._near = None
         while self._scratches:
@@ -176,7 +191,7 @@ class ShardedRows(Rows):
 def sharded(job: Job, stored: StoredRows) -> ShardedRows:
     """A table whose copies on a worker's own disk go with the job."""
     rows = ShardedRows(stored)
-    job.cleanup.callback(_release, rows.token)  # a cluster's workers drop theirs with the handle
+    job.cleanup.callback(job.executor.tell, _release, rows.token)
     return rows
 
 
@@ -201,7 +216,9 @@ def _release(token: str) -> None:
 def _arrived(stored: StoredRows, token: str) -> ShardedRows:
     """Unpickle a table. One that reaches a worker again, inside another value, is copied once."""
     with _ARRIVING:
-        return _IN_THIS_PROCESS.get(token) or ShardedRows(stored, token)
+        rows = _IN_THIS_PROCESS.get(token) or ShardedRows(stored, token)
+        rows._lingering = rows._lingering or Lingering()
+    return rows
 
 
 def _joined(parts: Iterable[np.ndarray], most_bytes: int) -> Iterator[np.ndarray]:
