@@ -216,15 +216,29 @@ def _read(
         request = replace(request, origin=f"the {type(source).__name__}", findings=Findings())
         matrix = _from_object(source, request)
 
-    is_open = not (request.variables or matrix.variables)
-    if (
-        is_open
-        and request.axis_by_samples
-        and matrix.rows is not None
-        and matrix.columns is not None
-    ):
-        matrix.variables = request.axis_by_samples(as_text(matrix.rows), as_text(matrix.columns))
-    return to_labelled(matrix, request.variables, request.origin, describe)
+    if not (request.variables or matrix.variables):
+        matrix.variables = _axis_by_sample_table(matrix, request)
+    try:
+        return to_labelled(matrix, request.variables, request.origin, describe)
+    except InputError as error:
+        axis = _axis_by_sample_table(matrix, request) if request.variables else None
+        if axis in (None, request.variables):
+            raise
+        message = compose(
+            "The sample table lists the {stated} of {origin}, so those seem to be the samples. "
+            "Try {remedy}. With variables in {stated}, reading fails: {message}",
+            stated=request.variables,
+            origin=request.origin,
+            remedy=Option("variables", axis),
+            message=message_of(error),
+        )
+        raise InputError(message) from None
+
+
+def _axis_by_sample_table(matrix: Matrix, request: TableRequest) -> Axis | None:
+    if not request.axis_by_samples or matrix.rows is None or matrix.columns is None:
+        return None
+    return request.axis_by_samples(as_text(matrix.rows), as_text(matrix.columns))
 
 
 def _from_object(source: Any, request: TableRequest) -> Matrix:

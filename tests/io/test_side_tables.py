@@ -85,6 +85,17 @@ def test_samples_that_cannot_be_matched(table, names, message):
         described(table, names)
 
 
+@pytest.mark.parametrize(
+    ("frame", "wrong", "right"), [(FRAME, "rows", "columns"), (FRAME.T, "columns", "rows")]
+)
+def test_a_sample_table_that_lists_the_other_side_names_the_orientation(frame, wrong, right):
+    with pytest.raises(npn.InputError, match=f"lists the {wrong} .* Try variables='{right}'"):
+        npn.read(frame, variables=wrong, sample_table=TABLE)
+    assert npn.read(frame, variables=right, sample_table=TABLE)["age"][0] == 1
+    with pytest.raises(npn.InputError, match=r"^The table given as sample_table has no row for 1"):
+        npn.read(frame, variables=right, sample_table=TABLE[:3])
+
+
 def test_variables_may_lack_rows_or_have_several():
     table = pd.DataFrame({"probe": ["w", "u", "u"], "gene": ["W", "U", "other"], "size": [3, 1, 1]})
     with pytest.warns(npn.DataWarning) as caught:

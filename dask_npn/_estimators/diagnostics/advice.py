@@ -4,7 +4,7 @@ from dask_npn._correlation.measures import Measure
 from dask_npn._messages import Option, Phrase, compose
 from dask_npn._stages.profile import Profile
 
-DIAGNOSTICS = Phrase("network_.diagnostics", "the network's diagnostics")
+DIAGNOSTICS = Phrase("network.diagnostics", "the network's diagnostics")
 LATENT = Option("correlation", "latent")
 TEST = Phrase("significance(model, X)", "--fdr 0.05")
 

@@ -111,8 +111,8 @@ def test_a_fits_warning_is_plain_at_the_top_and_whole_under_details(page_text):
         network = npn.Dantzig().fit(X).network_
     opening, details = opening_and_details(page_text(network))
     assert "Some variables were left out" in opening
-    assert "network_.diagnostics" not in opening
-    assert "network_.diagnostics" in details
+    assert "network.diagnostics" not in opening
+    assert "network.diagnostics" in details
 
 
 def test_no_warning_is_hidden(small, page_text):
