@@ -65,6 +65,10 @@ class Estimator(PickledByPublicName, BaseEstimator):
         What to adjust for, such as batch and age: names of sample annotations, or one row for each
         sample, matched by name where both sides have names. The result's
         ``metadata["adjustment"]`` says whether each was taken for a quantity or for categories.
+    cross_covariates : bool
+        Let effects differ between the categories of the covariates, as that of depth does between
+        cell types. Each combination of categories gets its own mean, and its own curve in the
+        samples' size and in every numeric covariate. By default the effects only add up.
     hidden_factors : int or "auto"
         How many leading components to remove after the covariates. "auto" removes those that
         stand out from noise, and none from a sparse graph.
@@ -124,6 +128,7 @@ class Estimator(PickledByPublicName, BaseEstimator):
     _: KW_ONLY
     correlation: str = "spearman"
     covariates: Any = None
+    cross_covariates: bool = False
     hidden_factors: int | str = 0
     normalize: str | Mapping[str, str] | None = None
     whiten: bool = False

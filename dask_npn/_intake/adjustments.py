@@ -44,6 +44,7 @@ class Request:
             covariates = None
         is_asked = {
             "covariates": covariates is not None,
+            "cross_covariates": check.flag("cross_covariates", options.cross_covariates),
             "hidden_factors": hidden_factors != 0,
             "normalize": options.normalize is not None,
             "whiten": check.flag("whiten", options.whiten),
@@ -61,15 +62,26 @@ class Request:
         n_used = orthonormal(encoded.columns).shape[1] - 1
         check_samples_left(n, n_used + (hidden_factors or 0))
 
+        grouping = encoded.grouping
+        if is_asked["cross_covariates"] and not options.may_lack_categories:
+            grouping.check_any()
+        is_crossed = is_asked["cross_covariates"] and grouping.codes is not None
+        categories = encoded.categories
+        if is_crossed:
+            categories = tuple(codes for codes in categories if not grouping.determines(codes))
+
         adjustment = Adjustment(
             covariates=encoded.columns,
-            categories=encoded.categories,
+            categories=categories,
             slopes=tuple(encoded.slopes) if kind.is_ranked else (),
             tables=_table_codes(X, len(normalize)),
             sizes=(np.empty((n, 0)),) * len(normalize),
             hidden_factors=hidden_factors,
             is_uneven="depth" in normalize.values(),
             whiten=is_asked["whiten"],
+            groups=grouping.codes,
+            quantities=tuple(encoded.quantities),
+            is_crossed=is_crossed,
         )
         return cls(adjustment, encoded, normalize)
 

@@ -41,4 +41,5 @@ def _design_bytes(recipe: Recipe, n_variables: int) -> int:
         return 0
     groupings = [*adjustment.categories, recipe.design.subjects]
     n_groups = sum(int(codes.max()) + 1 for codes in groupings if codes is not None)
+    n_groups += adjustment.n_crossed_columns
     return replace(adjustment, whiten=False).n_bytes + 8 * _GROUP_COPIES * n_variables * n_groups

@@ -11,6 +11,7 @@ from dask_npn._inference.dependence import HARMFUL, Relation
 from dask_npn._intake.covariate_terms import FEW_LEVELS, Categories, Covariates, Quantity
 from dask_npn._intake.covariate_warnings import about_categories
 from dask_npn._intake.covariates import per_sample, sample_names
+from dask_npn._intake.grouping import Grouping
 from dask_npn._messages import Option, compose, warn
 from dask_npn._samples.chain import Chain
 from dask_npn._samples.maps.curves import Curves
@@ -34,6 +35,10 @@ class EncodedCovariates:
         For each column of `columns` that is a slope on many values, the position of its term.
     are_annotations : bool
         Whether they were given as names of annotations.
+    grouping : Grouping
+        The combinations of their categories.
+    quantities : dict
+        For each column of `columns` that has the values of a numeric covariate, its name.
     """
 
     covariates: Covariates
@@ -42,6 +47,8 @@ class EncodedCovariates:
     categories: tuple[np.ndarray, ...]
     slopes: dict[int, int]
     are_annotations: bool
+    grouping: Grouping
+    quantities: dict[int, str]
 
     @classmethod
     def of(cls, given: Any, X: xr.DataArray, is_ranked: bool) -> "EncodedCovariates":
@@ -57,21 +64,35 @@ class EncodedCovariates:
         blocks = [np.empty((n, 0))]
         categories = []
         slopes = {}
+        quantities = {}
+        grouping = Grouping.of(covariates, table)
         for position, term in enumerate(covariates.terms):
             column = table.iloc[:, position]
             is_large = term.n_columns > FEW_LEVELS and n * term.n_columns > _MOST_CELLS
             if isinstance(term, Categories) and is_large:
                 categories.append(term.codes(column))
                 continue
+            first_column = sum(block.shape[1] for block in blocks)
+            if isinstance(term, Quantity) and column.nunique() > 2:
+                quantities[first_column] = term.name
             if isinstance(term, Quantity) and not term.knots and column.nunique() > FEW_LEVELS:
-                slopes[sum(block.shape[1] for block in blocks)] = position
+                slopes[first_column] = position
             blocks.append(term.columns(column))
 
         columns = np.hstack(blocks, dtype=np.float64)
         are_annotations = isinstance(given, str | list | tuple) and all(
             name in X.coords for name in covariates.names
         )
-        return cls(covariates, table, columns, tuple(categories), slopes, are_annotations)
+        return cls(
+            covariates,
+            table,
+            columns,
+            tuple(categories),
+            slopes,
+            are_annotations,
+            grouping,
+            quantities,
+        )
 
     @property
     def as_given(self) -> list[str]:

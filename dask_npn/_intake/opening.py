@@ -234,9 +234,12 @@ class Intake:
         profile = dataset.profile
         covariates = self.request.covariates
         kinds = set(self.request.normalize.values())
+        is_crossed = self.request.adjustment.is_crossed
+        crossed = {"crossed": covariates.grouping.names} if covariates and is_crossed else {}
         return {
             "covariates": self.request.covariate_names,
             "terms": covariates.record(profile.chain) if covariates else [],
+            **crossed,
             "normalize": kinds.pop() if len(kinds) == 1 else self.request.normalize,
             "hidden_factors": 0,
             "variance_share": 0.0,

@@ -9,6 +9,7 @@ class DataOptions:
     """As the user gave them, and not yet checked. The estimators' docstring describes each."""
 
     covariates: Any = None
+    cross_covariates: Any = False
     hidden_factors: Any = 0
     normalize: Any = None
     whiten: Any = False
@@ -17,6 +18,7 @@ class DataOptions:
     targets: Any = None
     predictors: Any = None
     absent: Any = "raise"
+    may_lack_categories: bool = False  # to cross, where that only follows an earlier fit
 
     @classmethod
     def among(cls, parameters: dict[str, Any]) -> dict[str, Any]:

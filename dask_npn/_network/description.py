@@ -74,6 +74,9 @@ def removed_effects(adjustment: dict[str, Any]) -> list[str]:
         named = covariates[: _MOST_COVARIATES - 2]
         covariates = [*named, counted(len(covariates) - len(named), "more covariate")]
     phrases += covariates
+    if adjustment.get("crossed"):
+        crossed = " x ".join(short(str(name), _LONGEST_NAME) for name in adjustment["crossed"])
+        phrases.append(f"effects that differ by {crossed}")
 
     if adjustment.get("hidden_factors"):
         factors = counted(adjustment["hidden_factors"], "hidden factor")

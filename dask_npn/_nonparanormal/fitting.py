@@ -62,6 +62,16 @@ def _check(model: Estimator) -> None:
                 spearman=Option("correlation", "spearman"),
             )
         )
+    if model.cross_covariates:
+        raise InputError(
+            compose(
+                "Nonparanormal cannot use {cross}: its model of a new sample adds up the effects "
+                "of the covariates. Give one label for each combination of categories among the "
+                "{covariates} instead.",
+                cross=Option("cross_covariates"),
+                covariates=Option("covariates"),
+            )
+        )
     if model.normalize is not None:
         raise InputError(
             compose(

@@ -4,8 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dask_npn._samples.crossing import Crossing, columns_per_group
+
 _MOST_DIRECTIONS = 256
 _COPIES = 3  # of the regressors, while they are made orthonormal
+_MOST_SIZES = 2  # of one table
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,12 @@ class Adjustment:
         Whether to shrink all that the samples share.
     whitening_rule : str or None
         For a resample, the rule that the whole table got. See `_samples.maps.whitening`.
+    groups : (n,) int or None
+        For each sample, its combination of the covariates' categories.
+    quantities : tuple of int
+        For each numeric covariate, the column of `covariates` that has its values.
+    is_crossed : bool
+        Whether each of the `groups` gets its own mean, and its own curves in sizes and quantities.
     """
 
     covariates: np.ndarray
@@ -46,6 +55,9 @@ class Adjustment:
     strata: np.ndarray | None = None
     whiten: bool = False
     whitening_rule: str | None = None
+    groups: np.ndarray | None = None
+    quantities: tuple[int, ...] = ()
+    is_crossed: bool = False
 
     @classmethod
     def centring(cls, n_samples: int, n_variables: int) -> "Adjustment":
@@ -60,7 +72,26 @@ class Adjustment:
             sizes=tuple(size[samples] for size in self.sizes),
             categories=tuple(codes[samples] for codes in self.categories),
             strata=None if self.strata is None else self.strata[samples],
+            groups=None if self.groups is None else self.groups[samples],
         )
+
+    def crossing(self, sizes: np.ndarray) -> Crossing | None:
+        """The groups with these sizes and the quantities, whether or not they are to be crossed."""
+        if self.groups is None:
+            return None
+        quantities = np.hstack([sizes, self.covariates[:, list(self.quantities)]])
+        return Crossing(self.groups, quantities).in_each_stratum(self.strata)
+
+    @property
+    def n_crossed_columns(self) -> int:
+        """At most, and before the sizes are known."""
+        if self.groups is None or not self.is_crossed:
+            return 0
+        return (int(self.groups.max()) + 1) * self._columns_per_group
+
+    @property
+    def _columns_per_group(self) -> int:
+        return columns_per_group(len(self.quantities) + _MOST_SIZES) if self.is_crossed else 0
 
     @property
     def normalizes(self) -> bool:
@@ -71,10 +102,11 @@ class Adjustment:
         """About what its maps take on a worker: the bases, and the directions that are shrunk."""
         n, n_columns = self.covariates.shape
         n_directions = min(n, len(self.tables), _MOST_DIRECTIONS) if self.whiten else 0
-        n_columns += 2 * len(self.categories)  # a sparse entry and its index
+        n_columns += 2 * (len(self.categories) + self._columns_per_group)  # an entry and its index
         # All but the largest such covariate meet in one dense matrix, beside its eigenvectors.
-        n_crossed = sum(sorted(int(codes.max()) + 1 for codes in self.categories)[:-1])
-        regression_bytes = 8 * _COPIES * (n * n_columns + n_crossed**2)
+        widths = [int(codes.max()) + 1 for codes in self.categories]
+        n_meeting = sum(sorted([*widths, self.n_crossed_columns])[:-1])
+        regression_bytes = 8 * _COPIES * (n * n_columns + n_meeting**2)
         return regression_bytes * len(self.sizes) + 8 * n * n_directions
 
     @property
@@ -88,4 +120,5 @@ class Adjustment:
             self.is_uneven,
             self.strata,
             *self.categories,
+            *(("crossed", self.groups, *self.quantities) if self.is_crossed else ()),
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-_SPLINE_COLUMNS = 4
+SPLINE_COLUMNS = 4
 _SAMPLES_PER_COLUMN = 8
 _REDUNDANT = 1e-7  # a smaller singular value is rounding
 
@@ -32,9 +32,9 @@ def in_each_stratum(basis: np.ndarray, strata: np.ndarray | None) -> np.ndarray:
     return orthonormal(parts[:, np.linalg.norm(parts, axis=0) > _REDUNDANT])
 
 
-def spline_knots(x: np.ndarray) -> np.ndarray:
-    """At quantiles, and fewer of them for few samples. There are none if a line must do."""
-    n_columns = int(np.clip(len(x) // _SAMPLES_PER_COLUMN, 1, _SPLINE_COLUMNS))
+def spline_knots(x: np.ndarray, n_curves: int = 1) -> np.ndarray:
+    """At quantiles, and fewer of them for few samples a curve. There are none if a line must do."""
+    n_columns = int(np.clip(len(x) // (_SAMPLES_PER_COLUMN * n_curves), 1, SPLINE_COLUMNS))
     knots = np.unique(np.quantile(x, np.linspace(0, 1, n_columns + 1)))
     return knots if len(knots) >= 3 else knots[:0]
 

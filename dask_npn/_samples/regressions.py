@@ -8,9 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from dask_npn._samples.bases import in_each_stratum, orthonormal
+from dask_npn._samples.crossing import Crossing
 
 _RIDGE = 1e-11  # serves a variable that is missing from a whole batch
 _REDUNDANT = 1e-10  # a smaller eigenvalue of the normal equations, whose diagonal is at most 1
+_MOST_DENSE = 2**20  # values in the columns of a crossing; beyond that they stay sparse
 
 
 class Regression(ABC):
@@ -18,20 +20,34 @@ class Regression(ABC):
 
     @staticmethod
     def on(
-        basis: np.ndarray, categories: tuple[np.ndarray, ...], strata: np.ndarray | None
+        basis: np.ndarray,
+        categories: tuple[np.ndarray, ...],
+        strata: np.ndarray | None,
+        crossing: Crossing | None = None,
     ) -> "Regression":
         """On an orthonormal basis, and on covariates with many categories, which are codes.
 
-        With `strata`, every group of samples has coefficients of its own.
+        With `strata`, every group of samples has coefficients of its own. A `crossing` must allow
+        for them already.
         """
         basis = in_each_stratum(basis, strata)
-        if not categories:
+        if crossing is not None and len(basis) * crossing.most_columns <= _MOST_DENSE:
+            basis = with_columns(basis, crossing.basis().toarray())
+            crossing = None
+        if not categories and crossing is None:
             return OnBasis(basis)
         if strata is not None:
             categories = tuple(codes * (strata.max() + 1) + strata for codes in categories)
         indicators = sorted(map(_indicators, categories), key=lambda matrix: -matrix.shape[1])
-        others = sparse.hstack([sparse.csr_array(basis), *map(_of_norm_1, indicators[1:])], "csr")
-        return OnCategories(basis, _Absorbed.of(indicators[0], others))
+        # The widest set of columns is absorbed, and the others meet in a dense matrix.
+        columns = [sparse.csr_array(basis), *map(_of_norm_1, indicators[1:])]
+        if crossing is not None:
+            crossed = crossing.basis()
+            if not indicators or crossed.shape[1] > indicators[0].shape[1]:
+                others = sparse.hstack([*columns, *map(_of_norm_1, indicators[:1])], "csr")
+                return OnCategories(basis, _Absorbed.of(crossed, others), crossing)
+            columns.append(crossed)
+        return OnCategories(basis, _Absorbed.of(indicators[0], sparse.hstack(columns, "csr")))
 
     basis: np.ndarray  # (n, k) orthonormal, with the constant first
 
@@ -94,7 +110,7 @@ class _Absorbed(NamedTuple):
     category.
     """
 
-    groups: sparse.csr_array  # n x groups, with orthonormal columns of indicators
+    groups: sparse.csr_array  # n x groups, with orthonormal columns: indicators, or a crossing's
     others: sparse.csr_array  # S: n x k
     inverse_root: np.ndarray  # k x r, whose outer product is (S'M S)^+
 
@@ -106,12 +122,9 @@ class _Absorbed(NamedTuple):
         is_needed = values > _REDUNDANT
         return cls(groups, others, vectors[:, is_needed] / np.sqrt(values[is_needed]))
 
-    def on(self, observed: np.ndarray) -> "_Absorbed":
-        return _Absorbed.of(self.groups[observed], self.others[observed])
-
     @property
     def rank(self) -> int:
-        return int(np.count_nonzero(self.groups.sum(axis=0))) + self.inverse_root.shape[1]
+        return int(np.count_nonzero(abs(self.groups).sum(axis=0))) + self.inverse_root.shape[1]
 
     def residuals(self, rows: np.ndarray) -> np.ndarray:
         within = self._less_means(rows)
@@ -126,19 +139,27 @@ class _Absorbed(NamedTuple):
 class OnCategories(Regression):
     basis: np.ndarray
     absorbed: _Absorbed
+    crossing: Crossing | None = None  # if that is what was absorbed
+
+    def _absorbed_on(self, observed: np.ndarray) -> _Absorbed:
+        """Indicators stay orthogonal on any samples, but a crossing's basis must be made anew."""
+        others = self.absorbed.others[observed]
+        if self.crossing is None or not observed.any():
+            return _Absorbed.of(self.absorbed.groups[observed], others)
+        return _Absorbed.of(self.crossing.subset(observed).basis(), others)
 
     @property
     def rank(self) -> int:
         return self.absorbed.rank
 
     def rank_on(self, observed: np.ndarray) -> int:
-        return self.absorbed.on(observed).rank
+        return self._absorbed_on(observed).rank
 
     def residuals(self, filled: np.ndarray, missing: np.ndarray) -> np.ndarray:
         residuals = self.absorbed.residuals(filled)
         for row in np.flatnonzero(missing.any(axis=1)):
             observed = ~missing[row]
-            residuals[row, observed] = self.absorbed.on(observed).residuals(
+            residuals[row, observed] = self._absorbed_on(observed).residuals(
                 filled[[row]][:, observed]
             )
         return residuals

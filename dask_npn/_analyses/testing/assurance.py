@@ -9,6 +9,7 @@ from scipy import sparse
 from dask_npn._analyses.testing.caveat import Caveat
 from dask_npn._analyses.testing.dependent_samples import about_dependent_samples
 from dask_npn._analyses.testing.pair_test import PairTest
+from dask_npn._analyses.testing.uncrossed_covariates import about_uncrossed_covariates
 from dask_npn._correlation.scores import Scores
 from dask_npn._estimators.diagnostics.advice import LATENT, allows_latent, before_adjusting
 from dask_npn._inference.discoveries import TestedPairs
@@ -41,6 +42,7 @@ class Assurance:
         """Run every check of a test whose `passing` pairs are known."""
         dataset = test.dataset
         caveats = about_dependent_samples(dataset, intake.X, passing, fdr)
+        caveats += about_uncrossed_covariates(dataset, intake, passing, fdr)
         caveats += _about_null(test)
         # All these advise an adjustment.
         caveats = [item.followed_by(before_adjusting(dataset.profile.measure)) for item in caveats]

@@ -135,6 +135,11 @@ def chosen_normalization(network: Result, normalize: Any) -> Any:
     return None if normalize is False else normalize
 
 
+def was_crossed(network: Result) -> bool:
+    """Whether the fit crossed its covariates."""
+    return bool(_adjustment(network).get("crossed"))
+
+
 def chosen_subjects(network: Result, cohort: xr.DataArray, subjects: Any) -> Any:
     """Those given, none for False, or by default the fit's if the cohort has them."""
     if subjects is not None:

@@ -23,6 +23,7 @@ from dask_npn._network.modules.cohort import (
     chosen_normalization,
     locate,
     open_cohort,
+    was_crossed,
 )
 from dask_npn._network.modules.eigengenes import Eigengene, eigengene
 from dask_npn._network.modules.members import Modules
@@ -51,6 +52,7 @@ def scored_modules(
         locate(network, modules, cohort),
         cohort,
         covariates=chosen_covariates(network, cohort, covariates),
+        cross_covariates=was_crossed(network),
         normalize=chosen_normalization(network, normalize),
         memory=memory,
     )
@@ -62,6 +64,7 @@ def score_located(
     cohort: xr.DataArray,
     *,
     covariates: Any,
+    cross_covariates: bool,
     normalize: Any,
     memory: Any,
 ) -> ScoredModules:
@@ -76,6 +79,8 @@ def score_located(
             _MIN_OBSERVED,
             memory=settings.memory,
             covariates=covariates,
+            cross_covariates=cross_covariates and covariates is not None,
+            may_lack_categories=True,
             normalize=normalize,
         )
         with Job(settings) as job:

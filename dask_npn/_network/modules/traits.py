@@ -19,6 +19,7 @@ from dask_npn._network.modules.cohort import (
     chosen_subjects,
     locate,
     open_cohort,
+    was_crossed,
 )
 from dask_npn._network.modules.members import Modules
 from dask_npn._network.modules.scores import score_located
@@ -61,6 +62,7 @@ def trait_table(
             located,
             cohort,
             covariates=remaining,
+            cross_covariates=was_crossed(network),
             normalize=chosen_normalization(network, normalize),
             memory=memory,
         )

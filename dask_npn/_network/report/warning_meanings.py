@@ -123,6 +123,12 @@ MEANINGS = [
         ["was taken for a quantity, but as"],
     ),
     Meaning(
+        "Something that was adjusted for, such as sequencing depth, acts differently in different "
+        "kinds of sample, but was removed as if it acted alike in all. What is left of it makes "
+        "links, so more may be false than the stated rate says.",
+        ["the effects that were removed do not add up"],
+    ),
+    Meaning(
         "Information about the samples was matched to them by its order, and not by their names. "
         "If the order differs, the adjustment is wrong and links may be false.",
         ["were taken in order: the samples have names"],

@@ -38,13 +38,16 @@ class Projection(ScoreMap):
         regressions = []
         for sizes in adjustment.sizes:
             basis = orthonormal(adjustment.covariates, *map(spline, sizes.T))
-            regressions.append(Regression.on(basis, adjustment.categories, adjustment.strata))
+            regressions.append(_regression(basis, sizes, adjustment))
         return cls(regressions, adjustment.tables, adjustment.normalizes)
 
     def widened(self, columns: np.ndarray, adjustment: Adjustment) -> "Projection":
         """The projection on these columns too."""
         bases = (with_columns(regression.basis, columns) for regression in self.regressions)
-        regressions = [Regression.on(b, adjustment.categories, adjustment.strata) for b in bases]
+        regressions = [
+            _regression(basis, sizes, adjustment)
+            for basis, sizes in zip(bases, adjustment.sizes, strict=True)
+        ]
         return replace(self, regressions=regressions)
 
     @property
@@ -122,6 +125,12 @@ class FurtherProjection(ScoreMap):
     @property
     def samples_used(self) -> int:
         return self.degrees_of_freedom
+
+
+def _regression(basis: np.ndarray, sizes: np.ndarray, adjustment: Adjustment) -> Regression:
+    """For the table that has these sizes."""
+    crossing = adjustment.crossing(sizes) if adjustment.is_crossed else None
+    return Regression.on(basis, adjustment.categories, adjustment.strata, crossing)
 
 
 def whole_projection(maps: tuple[ScoreMap, ...]) -> Projection:

@@ -104,6 +104,23 @@ def likeness(
     return np.array(found)
 
 
+def some_scores(
+    dataset: CellDataset, stage: str, variables: np.ndarray, samples: np.ndarray
+) -> np.ndarray:
+    """The normal scores of these variables and samples, which both rise. Shape (m, k)."""
+    return np.hstack(list(dataset.normal.passes.each(stage, _some_scores, variables, samples)))
+
+
+def _some_scores(
+    scores: SparseScores, band: Band, variables: np.ndarray, samples: np.ndarray
+) -> np.ndarray:
+    parts = []
+    for span, run in scores.dense_runs(band, variables):
+        first, last = np.searchsorted(samples, [span.start, span.stop])
+        parts.append(run[:, samples[first:last] - span.start])
+    return np.hstack([np.empty((len(variables), 0), np.float32), *parts])
+
+
 def _split(membership: sparse.csr_array, tops: list[int]) -> _Sets:
     """`tops` are the first samples of the bands. Empty sets are dropped."""
     by_sets = membership.tocsc()

@@ -49,6 +49,7 @@ ADJUSTMENT = Group(
     "removing what variables share",
     (
         names("covariates", "ANNOTATION", "annotations of the samples, such as batch and age"),
+        switch("cross-covariates", "let depth and other effects differ between their categories"),
         Flag("hidden-factors", values.factors, "N", "remove N leading components, or auto (0)"),
         Flag(
             "normalize",
