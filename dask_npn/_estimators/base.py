@@ -355,6 +355,10 @@ class Estimator(PickledByPublicName, BaseEstimator):
 def check_model(model: Any, verb: str) -> None:
     """For the functions that take an estimator and work on the samples."""
     if not isinstance(model, Estimator):
-        raise InputError(f"model must be an estimator such as AdaptiveDantzig(), not {model!r}.")
+        given = repr(model) if isinstance(model, type) else f"of the type {type(model).__name__}"
+        raise InputError(
+            f"model must be an estimator such as AdaptiveDantzig(), but is {given}. To follow up "
+            "discover, give AdaptiveDantzig(whiten=True) with the same covariates as the model."
+        )
     if not model._measure().has_samples:
         raise InputError(f"A precomputed matrix has no samples to {verb}. Pass the data.")

@@ -263,10 +263,10 @@ def _degrees(network: Result) -> str:
     degree = network.diagnostics["degree"][requested(network)]
     if not network.n_edges or degree.empty:
         return ""
-    isolated = f"{(degree == 0).sum():,}"
+    unlinked = f"{(degree == 0).sum():,}"
     if len(degree) < len(network.variables):
-        isolated += f" of the {len(degree):,} requested"
-    return f"mean {degree.mean():.3g}, largest {degree.max():,}; {isolated} isolated"
+        unlinked += f" of the {len(degree):,} requested"
+    return f"mean {degree.mean():.3g}, largest {degree.max():,}; {unlinked} without an edge"
 
 
 def _statuses(network: Result) -> str:

@@ -86,7 +86,7 @@ class Network(PickledByPublicName, Result):
     >>> network
     <Network: 3 variables, 2 edges>
       edges        1 positive, 1 negative
-      degree       mean 1.33, largest 2; 0 isolated
+      degree       mean 1.33, largest 2; 0 without an edge
     """
 
     def __repr__(self) -> str:

@@ -168,6 +168,7 @@ def test_a_cluster_little_memory_and_a_store_change_nothing(n, p, client, tmp_pa
     ("arguments", "message"),
     [
         ((npn.Dantzig,), "must be an estimator"),
+        ((np.eye(4),), r"but is of the type ndarray\. To follow up discover, give Adaptive"),
         ((npn.Dantzig(0.2, correlation="precomputed"),), "no samples to test"),
         ((MODEL, 5), "fdr must be a number between 0 and 1"),
         ((MODEL, 0.05, "normal"), "null must be one of"),

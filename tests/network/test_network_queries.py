@@ -259,7 +259,7 @@ def test_display_says_how_far_edges_can_be_trusted(small, tested):
         "  edges        3 positive, 1 negative",
         "  tested       false discovery rate 0.05, empirical null, scale 1.31, 15 pairs; "
         "the rate is not assured",
-        "  degree       mean 1.75, largest 2; 0 of the 4 requested isolated",
+        "  degree       mean 1.75, largest 2; 0 of the 4 requested without an edge",
     ]
     for expected in ("not assured", ">TP53 (p3)<", ">MDM2<", "q-value", "1e-199"):
         assert expected in tested._repr_html_()
