@@ -49,7 +49,7 @@ class Screens:
                 name = kernel_here(self.kernel)
                 run = INSTRUCTIONS[name].run if name in INSTRUCTIONS else 0
                 scores = self.scores
-                key = run, scores.measure, hashlib.sha256(scores.scale).digest()
+                key = run, scores.measure, hashlib.sha256(scores.scale.data).digest()
                 self._table = scores.rows.remembered(key, lambda: ByteTable.of_scores(scores, run))
             return self._table
 
