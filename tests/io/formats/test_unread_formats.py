@@ -14,6 +14,15 @@ VCF = """\
 2\t200\trs2\tC\tT\t.\t.\t.\tDS\t1\t0.3\t0
 """
 ADAT = "!Checksum\tabc\n^HEADER\n!Version\t1.2\n^COL_DATA\n!Name\tSeqId\n^TABLE_BEGIN\n"
+MZTAB = """\
+MTD\tmzTab-version\t1.0.0
+PRH\taccession\tprotein_abundance_assay[1]\tprotein_abundance_assay[2]
+PRT\tP04637\t5.5\t7
+PRT\tP01106\t2\t3.5
+PSH\tsequence\tPSM_ID\taccession\tcharge\tstart\tend
+PSM\tELVISK\t1\tP04637\t2\t10\t15
+PSM\tLIVESK\t2\tP01106\t2\t31\t36
+"""
 BIOCRATES = [
     ["MetIDQ Concentration [µM]"],
     ["Sample Identification", "Measurement Time", "Gly", "Ser"],
@@ -63,6 +72,20 @@ def test_the_copy_that_is_advised_for_biocrates_is_read(tmp_path):
     rows = [[row[0], *row[2:]] for row in (BIOCRATES[1], *BIOCRATES[4:])]
     (tmp_path / "copy.tsv").write_text(delimited(rows))
     np.testing.assert_array_equal(npn.read(tmp_path / "copy.tsv"), [[210, 95], [180, 120]])
+
+
+def test_an_mztab_file_of_several_tables_is_named(tmp_path):
+    (path := tmp_path / "two.mztab").write_text(MZTAB)
+    with pytest.raises(npn.InputError, match=r"mzTab file, which is not read directly.*grep"):
+        npn.read(path)
+
+
+def test_an_mztab_file_of_one_table_is_read(tmp_path):
+    (path := tmp_path / "one.mztab").write_text(MZTAB.partition("PSH")[0])
+    with pytest.warns(npn.DataWarning) as caught:
+        X = npn.read(path, variables="rows")
+    assert "mzTab file, and was read as a plain table" in str(caught[-1].message)
+    np.testing.assert_array_equal(X, [[5.5, 2], [7, 3.5]])
 
 
 def test_a_tidied_table_with_a_column_of_classes_is_no_export(tmp_path):

@@ -22,6 +22,7 @@ class _Export(NamedTuple):
     description: str
     recognize: Callable[[str], bool]  # from the start of the text
     conversion: Callable[[str], str]  # advice for the file of this name
+    may_be_plain: bool = False  # some of these files are one table, so reading is tried
 
 
 def _is_vcf(start: str) -> bool:
@@ -65,6 +66,18 @@ def _biocrates_conversion(origin: str) -> str:
     )
 
 
+def _is_mztab(start: str) -> bool:
+    return _has_line(start, r"MTD\tmzTab-version\t")
+
+
+def _mztab_conversion(origin: str) -> str:
+    return (
+        f"Take its table of proteins out with: grep -E '^PR[HT]' {shlex.quote(origin)} | cut -f 2- "
+        "> table.tsv  For small molecules, the pattern is '^SM[HL]'. Then read the columns of "
+        "abundances in table.tsv. A file that only lists identifications has none."
+    )
+
+
 def _has_line(text: str, pattern: str) -> bool:
     return re.search(f"^{pattern}", text, re.MULTILINE) is not None
 
@@ -79,6 +92,7 @@ _EXPORTS = (
     _Export("a VCF file of genotypes", _is_vcf, genotype_conversion),
     _Export("a SomaScan ADAT file", _is_adat, _adat_conversion),
     _Export("a Biocrates export (MetIDQ or WebIDQ)", _is_biocrates, _biocrates_conversion),
+    _Export("an mzTab file", _is_mztab, _mztab_conversion, may_be_plain=True),
 )
 
 
@@ -94,7 +108,7 @@ def guarding(probe: Probe, request: TableRequest) -> Iterator[None]:
     origin = probe.source.name
     refusal = f"{origin} is {export.description}, which is not read directly."
     conversion = export.conversion(origin)
-    if not request.options.given and request.layer is None:
+    if not (export.may_be_plain or request.options.given) and request.layer is None:
         raise InputError(f"{refusal} {conversion}")
     try:
         yield
