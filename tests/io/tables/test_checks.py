@@ -53,6 +53,16 @@ LAYOUTS = {
         ROWS | {"values": "* Razor Intensity"},
     ),
     "unknown measures": (with_measures(raw=1, scaled=0.7), ROWS | {"values": "* raw"}),
+    "variances": (
+        with_measures(depth=1, **{"depth-var": 1.1}),
+        ROWS | {"values": "* depth"},
+    ),
+    "limits and a status": (
+        with_measures(FPKM=1, conf_lo=0.9, conf_hi=1.1, status=0)
+        .replace(0, "OK")
+        .sort_index(axis=1),
+        ROWS | {"values": "* FPKM"},
+    ),
     "numbers before the names": (
         with_measures(Intensity=1, Peptides=0).reset_index(names="Protein").rename_axis("Group ID"),
         ROWS | {"values": "* Intensity", "row_names": "Protein"},
@@ -136,8 +146,9 @@ def test_a_pattern_that_takes_each_sample_three_times(load, obey):
             [TURNED.add_suffix(" tumour"), TURNED[::-1].set_axis(NAMES).add_suffix(" normal")],
             axis=1,
         ),
+        TURNED.set_axis([f"{diet}_{k}" for diet in ("SD", "HFD") for k in range(3)], axis=1),
     ],
-    ids=["a shallow sample", "blanks", "ratios throughout", "pairs"],
+    ids=["a shallow sample", "blanks", "ratios throughout", "pairs", "diets"],
 )
 def test_real_samples_are_not_suspected(load, frame):
     assert load(frame.to_csv(), **ROWS).shape == frame.T.shape
@@ -180,6 +191,26 @@ def test_totals_beside_their_parts(load):
     frame.loc["a"] = frame.loc["a|x"] + frame.loc["a|y"]
     with pytest.warns(npn.DataWarning, match=r"totals beside their own parts.*'a\|x'"):
         load(frame.to_csv(), **ROWS)
+
+
+@pytest.mark.parametrize("axis", ["rows", "columns"])
+@pytest.mark.parametrize("recode", [np.log, lambda levels: (levels < 1.5) * 1])
+def test_variables_in_two_codings(load, axis, recode):
+    levels = pd.DataFrame(np.random.default_rng(2).uniform(1, 2, (12, 4)), NAMES, list("abcd"))
+
+    def read_beside(others):
+        frame = levels.join(others.add_suffix(" - call"))
+        return load((frame.T if axis == "rows" else frame).to_csv(), variables=axis)
+
+    assert "warnings" not in read_beside(recode(levels[::-1].set_axis(NAMES))).attrs
+    with pytest.warns(npn.DataWarning, match="variables twice.*'a', 'a - call'"):
+        assert read_beside(recode(levels)).shape == (12, 8)
+
+
+def test_the_names_of_variables_in_the_last_column(load, obey):
+    X, options = obey(load, TURNED.assign(what=NAMES).to_csv(index=False), **ROWS)
+    assert is_right(X)
+    assert options["row_names"] == "what"
 
 
 def test_advice_covers_the_end_of_a_long_file(load, attempt):

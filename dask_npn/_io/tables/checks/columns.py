@@ -125,12 +125,17 @@ def check_measures(glimpse: Glimpse) -> None:
     roles = glimpse.roles
     options = request.options
     is_confirmed = options.all_numbers_are_data or set(glimpse.names) <= set(options.values or ())
-    if not roles.in_rows or roles.refusal or is_confirmed:
+    is_advised = roles.refusal is not None and "values" in roles.refusal.options
+    if not roles.in_rows or is_advised or is_confirmed:
         return
     found = None
     if options.values:
         found = measures.find_measures(measures.header_rows(glimpse.preview), roles.data.tolist())
-    found = found or _by_values(glimpse, _LAST_WORD) or _by_values(glimpse, _FIRST_WORD)
+    found = found or measures.beside_spreads(
+        glimpse.preview.headings_or_blanks, roles.data.tolist()
+    )
+    if not found and not roles.refusal:
+        found = _by_values(glimpse, _LAST_WORD) or _by_values(glimpse, _FIRST_WORD)
     if found:
         request.doubt(measures.several_measures(found, request.origin))
 

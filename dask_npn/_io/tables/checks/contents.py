@@ -13,6 +13,9 @@ from dask_npn._messages import Phrase, compose, listing
 
 _WIDEST_RESULTS = 1_000  # columns
 _MOST_MEASURES = 9  # of one sample
+_LEAST_RECODED = 3  # variables
+_LEAST_TO_ORDER = 8  # samples; fewer come in the same order by chance
+_WORD_END = re.compile(r"(?<=[^\W_])(?=[\W_])")
 _PART = re.compile(r"(.+)[|;][^|;]+")  # as "pathway|species", or a lineage
 
 
@@ -93,3 +96,42 @@ def check_nested(glimpse: Glimpse) -> None:
             f"{listing([totals[0]])} and {part[:200]!r}, which alone makes edges. Keep one level: "
             "the totals or the parts."
         )
+
+
+def check_recoded(glimpse: Glimpse) -> None:
+    """A name with more words may be the same variable again, rescaled or cut into classes."""
+    is_axis_open = any("variables" in doubt.options for doubt in glimpse.request.findings.doubts)
+    if is_axis_open and not glimpse.roles.in_rows:  # then the columns may be samples
+        return
+    names = (glimpse.row_names or []) if glimpse.roles.in_rows else glimpse.names
+    position_of = {name: position for position, name in enumerate(names)}
+    pairs_of = defaultdict(list)  # by the words that were added
+    for position, name in enumerate(names):
+        for end in _WORD_END.finditer(name[:300]):
+            if name[: end.start()] in position_of:
+                pairs_of[name[end.start() :]].append((position_of[name[: end.start()]], position))
+
+    for pairs in pairs_of.values():
+        if len(pairs) < _LEAST_RECODED:
+            continue
+        values = glimpse.values if glimpse.roles.in_rows else glimpse.values.T
+        recoded = [(j, k) for j, k in pairs if _are_in_step(values[j], values[k])]
+        if len(recoded) >= max(_LEAST_RECODED, len(pairs) / 2):
+            glimpse.request.note(
+                f"{glimpse.request.origin} has variables twice, in two codings, such as "
+                f"{listing([names[k] for k in recoded[0]])}, which alone makes edges. Keep one "
+                "coding of each."
+            )
+            return
+
+
+def _are_in_step(one: np.ndarray, other: np.ndarray) -> bool:
+    """Whether one variable only rises, or only falls, as the other rises."""
+    present = ~np.isnan(one + other)
+    one, other = one[present], other[present]
+    n_levels = sorted(len(np.unique(values)) for values in (one, other))
+    if n_levels[0] < 2 or n_levels[1] < _LEAST_TO_ORDER:
+        return False
+    return any(
+        (np.diff(turned[np.lexsort((turned, one))]) >= 0).all() for turned in (other, -other)
+    )

@@ -34,7 +34,9 @@ def check_unnamed_rows(glimpse: Glimpse) -> None:
             f"Column {first + 1} of {glimpse.request.origin} was read as data, but may hold the "
             f"names of the rows ({listing(cells[:3])})."
         )
-        otherwise = compose("If it is data, pass {option}.", option=Option("row_names", False))
+        otherwise = compose(
+            "If column {k} is data, pass {option}.", k=first + 1, option=Option("row_names", False)
+        )
         glimpse.request.doubt(Doubt(problem, {"row_names": first + 1}, otherwise))
 
 
@@ -61,7 +63,9 @@ def check_row_names(glimpse: Glimpse) -> None:
         cells = preview.cells(position)
         if heading in (request.options.annotations or ()) or preview.numbers[position]:
             continue
-        looks_right = not are_text and roles.in_rows and orientation.variable_like(cells)
+        # Variables always have names, so any are better than none.
+        looks_right = roles.in_rows and not are_text
+        looks_right = looks_right and (names is None or bool(orientation.variable_like(cells)))
         if distinct_share(cells) == 1 and (is_headed(heading) or looks_right):
             taken = "no names" if names is None else f"the names {listing(names[:3])}"
             problem = (

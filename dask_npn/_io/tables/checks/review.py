@@ -20,6 +20,7 @@ _CHECKS = (
     contents.check_one_sample,
     contents.check_nested,
     check_axis,
+    contents.check_recoded,
 )
 
 

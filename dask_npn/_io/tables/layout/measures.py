@@ -54,8 +54,10 @@ _BY_PRODUCTS = (
 _RANKED = [whole_word(pattern) for pattern in _QUANTITIES]
 _MEASURE = whole_word("|".join([*_QUANTITIES, _BY_PRODUCTS]))
 _QUALIFIED = re.compile(r"(.+)[ _.](unique|total|razor|unshared)", re.IGNORECASE)
+_SPREAD = whole_word(r"var(iance)?|sd|std?.?(dev|err(or)?)|sem|error|conf|uncertainty|dispersion")
 _PUNCTUATION = " _.:|-/"
 _LONGEST = 300  # characters of a heading that is examined
+_AFFIXES_EXAMINED = 8
 
 
 class Affix(NamedTuple):
@@ -231,6 +233,25 @@ def _in_one_row(row: Sequence[str], columns: list[int]) -> Measures | None:
 def find_measures(rows: HeaderRows, columns: list[int]) -> Measures | None:
     """The measures that the headings of these columns name, if each sample has several."""
     return _in_two_rows(rows, columns) or _in_one_row(rows[0], columns)
+
+
+def beside_spreads(headings: Sequence[str], columns: list[int]) -> Measures | None:
+    """The one measure of each sample whose other columns, such as "A1 SD", give its uncertainty."""
+    names = [headings[position] for position in columns]
+    stems_of = _stems_by_affix([name[:_LONGEST] for name in names], _SPREAD)
+    for marked in sorted(stems_of.values(), key=len, reverse=True)[:_AFFIXES_EXAMINED]:
+        if len(marked) < 2 or any(map(_SPREAD.search, marked)):
+            continue
+        stems = _stems(marked)
+        patterns = {affix: affix.around("*") for affix in _affixes(names, stems)}
+        plain = [affix for affix, pattern in patterns.items() if not _SPREAD.search(pattern)]
+        if len(plain) != 1 or len(patterns) < 2 or 2 * len(patterns) * len(stems) <= len(names):
+            continue
+        # "SD 1" beside "HFD 1" is a mouse on a standard diet.
+        is_extended = all(patterns[plain[0]] in pattern for pattern in patterns.values())
+        if is_extended or is_bare_measure(plain[0].around(" ")):
+            return Measures(values_option(plain[0], stems, headings), list(patterns.values()))
+    return None
 
 
 def several_measures(measures: Measures, origin: str) -> Doubt:
