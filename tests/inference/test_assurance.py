@@ -188,3 +188,21 @@ def test_the_order_of_samples_and_variables_changes_nothing(settings, monkeypatc
     assert known.edge_set(one.edges()) == known.edge_set(other.edges())
     assert one.n_edges > 10
     np.testing.assert_allclose(*(np.sort(n.edges()["q_value"]) for n in (one, other)), rtol=1e-3)
+
+
+def test_rare_variables_do_not_hide_the_width_of_the_others_null():
+    rng = np.random.default_rng(0)
+    factors = rng.normal(size=(200, 30))
+    common = rng.normal(size=(200, 100)) + 0.2 * factors @ rng.normal(size=(30, 100))
+    rare = rng.exponential(size=(200, 200)) * (rng.random((200, 200)) < 0.02)
+
+    def record(X):
+        with warnings.catch_warnings(action="ignore"):
+            network = npn.significance(npn.AdaptiveDantzig(), X, given="nothing")
+        return network.metadata["significance"], " ".join(network.metadata["warnings"])
+
+    found, messages = record(np.hstack([np.exp(common), rare]))
+    assert not found["assured"]
+    assert "the mostly tied variables hide it" in messages
+    assert record(np.exp(common))[0]["scale"] > 1.2 > found["scale"]  # as the advice promises
+    assert record(np.hstack([rng.exponential(size=(200, 100)), rare]))[0]["assured"]

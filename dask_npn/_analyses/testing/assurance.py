@@ -15,7 +15,7 @@ from dask_npn._estimators.diagnostics.advice import LATENT, allows_latent, befor
 from dask_npn._inference.discoveries import TestedPairs
 from dask_npn._inference.pairs import pair_ends
 from dask_npn._intake import Intake
-from dask_npn._messages import Option, compose
+from dask_npn._messages import Option, Phrase, compose
 from dask_npn._stages.dataset import Dataset
 
 _MOST_LOOKED_AT = 64  # variables
@@ -71,7 +71,23 @@ class Assurance:
 def _about_null(test: PairTest) -> list[Caveat]:
     if test.lean < 0 and not test.dataset.profile.chain.is_external:
         return [_about_closure(test.lean)]
-    return [_about_width(test)] if test.is_too_wide else []
+    if test.is_too_wide:
+        return [_about_width(test)]
+    return [_about_hidden_width(test)] if test.is_too_wide_for_common_variables else []
+
+
+def _about_hidden_width(test: PairTest) -> Caveat:
+    return Caveat(
+        cause="the graph is not sparse, or the samples share something",
+        explanation=compose(
+            "random pairs of the variables that are not mostly tied vary {width:.2f} times as much "
+            "as unrelated ones would, so the graph is not sparse or the samples share something. "
+            "The tests do not allow for that, because the mostly tied variables hide it. Leave "
+            "those out with {common}, and the tests will.",
+            width=test.common_width.value,
+            common=Phrase("select_variables(X, min_nonzero=0.5)", "--min-nonzero 0.5"),
+        ),
+    )
 
 
 def _about_closure(lean: float) -> Caveat:

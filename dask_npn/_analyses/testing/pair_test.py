@@ -44,6 +44,8 @@ class PairTest(ABC):
         The law that turns estimates into z values.
     width : Width
         How much wider than they should be the z values of unrelated pairs were found.
+    common_width : Width
+        The same without the mostly tied variables, whose z values are small and hide the others'.
     lean : float
         Their median, with its sign, where that is surely and harmfully far from 0. Otherwise 0.
     """
@@ -51,6 +53,7 @@ class PairTest(ABC):
     kind_of_null: str
     null: Null
     width: Width
+    common_width = Width(1.0, 0.0)
     lean = 0.0
     conditions_on_all = False
     _standard_errors = 2  # by which the width may exceed the widest that is assured
@@ -69,8 +72,14 @@ class PairTest(ABC):
 
     @property
     def is_too_wide(self) -> bool:
-        limit = _WIDEST_ASSURED + self._standard_errors * self.width.standard_error
-        return self.width.value > limit
+        return self._exceeds_limit(self.width)
+
+    @property
+    def is_too_wide_for_common_variables(self) -> bool:
+        return self._exceeds_limit(self.common_width)
+
+    def _exceeds_limit(self, width: Width) -> bool:
+        return width.value > _WIDEST_ASSURED + self._standard_errors * width.standard_error
 
     @abstractmethod
     def _n_held_fixed(self, i: np.ndarray, j: np.ndarray, is_marked: np.ndarray) -> np.ndarray:
@@ -164,6 +173,9 @@ class _CalibratedOnRandomPairs(PairTest):
         self._random = Candidates(numbers, self.evaluate(numbers))
         z = self.null.z_values(self._random.estimates)
         self.width = Width.of(z)
+        is_rare = dataset.plain.profile.variables.facts["mostly_tied"]
+        i, j = pair_ends(numbers, dataset.profile.n_variables)
+        self.common_width = Width.of(z[~is_rare[i] & ~is_rare[j]])
         self.lean = harmful_lean(z * np.sign(self._random.estimates["r"]))
         if is_scaled:
             self.null = replace(self.null, scale=self.width.value)
@@ -226,6 +238,7 @@ class GivenNothing(_CalibratedOnRandomPairs):
     def calibrated_as(self, direct: PairTest) -> "GivenNothing":
         """Take the null's width from a test whose random pairs are more surely unrelated."""
         self.width = direct.width
+        self.common_width = direct.common_width
         self.lean = direct.lean
         self._standard_errors = direct._standard_errors
         self.null = replace(self.null, scale=direct.null.scale)
