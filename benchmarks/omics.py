@@ -33,13 +33,14 @@ def measure(call, path, runs):
     with one_thread(), warnings.catch_warnings(action="ignore"):
         if X.shape[1] > LOADING_FIT:
             call(X[:, :LOADING_FIT])
-        kernel = npn.AdaptiveDantzig().plan(X).kernel or "none"
+        plan = npn.AdaptiveDantzig(whiten=call is npn.discover).plan(X)
         pause = 1 if runs > 1 else 5
         with sampled_product(*X.shape, pause, BLAS_KERNEL) as product:
             seconds, network = best_of(runs, lambda: call(X))
     n_optimal = (network.diagnostics["status"] == "optimal").sum()
     return (
-        f"{len(X)} x {X.shape[1]:,}, kernel {kernel}: {seconds:.1f} s, "
+        f"{len(X)} x {X.shape[1]:,}, kernel {plan.kernel or 'none'}: {seconds:.1f} s "
+        f"({plan.cpu_seconds:.1f} planned), "
         f"{seconds / product.seconds:.2f} x {product}, peak {peak_memory() / 1e9:.2f} GB, "
         f"{network.n_edges:,} edges, {n_optimal:,} columns optimal"
     )

@@ -82,3 +82,12 @@ def test_a_design_that_cannot_fit_is_refused_with_a_limit_that_suffices(design_b
         plan_with_design(design_bytes, 10**8)
     asked = as_bytes(str(caught.value).partition("at least ")[2].partition(" (")[0])
     assert plan_with_design(design_bytes, asked).memory < asked
+
+
+def test_the_planned_time_follows_the_work():
+    def seconds(p, **settings):
+        return npn.AdaptiveDantzig(memory="16GB", **settings).plan(unreadable(500, p)).cpu_seconds
+
+    assert 3 < seconds(1_000_000) / seconds(500_000) < 4  # a part is linear in p
+    assert seconds(100_000, whiten=True) < seconds(100_000) < seconds(100_000, alpha="ebic") / 4
+    assert seconds(100_000, targets=["x0"]) < seconds(100_000) / 20

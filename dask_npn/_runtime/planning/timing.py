@@ -1,7 +1,8 @@
 """A rough estimate of a fit's CPU time, from its plan.
 
 The constants are seconds on one core of a server of 2025, from the rows of docs/performance.md.
-The plan has not seen the values, so they are those of data shaped like omics tables.
+The plan has not seen the values, so they are those of data shaped like omics tables, which
+have strong factors. A plain fit of data without any is several times faster.
 """
 
 from dataclasses import dataclass
@@ -11,8 +12,11 @@ from dask_npn._runtime.planning.plan import TABLE, Plan
 
 _PER_JOB = 0.02
 _PER_VALUE = 4e-8  # to read and rank it, or to adjust it
-_PER_COUNT = 2e-7  # the same for a sparse count, with all that is done to it once
-_PER_PAIR_OF_COUNTS = 1e-9  # in one sample
+_PER_COUNT = 5.5e-8  # the same for a sparse count
+_PER_VALUE_OF_COUNTS = 1e-8  # zeros too, of which a panel is made dense at a time
+_PER_PRODUCT_OF_COUNT = 3.5e-11
+_PER_SHARDED_VARIABLE = 6e-4  # to write, fetch and read its rows
+_MOST_COSTLY_SAMPLES = 500  # working sets grow with the samples, up to about this many
 
 # One multiplication in a product of scores, by the kernel that does it.
 _PER_PRODUCT = {
@@ -28,11 +32,11 @@ _PER_SAMPLE_OF_PAIR = 7e-10  # for a measure that is no product
 @dataclass(frozen=True)
 class _Difficulty:
     screens: float  # products of one vector with all variables, for each column
-    seconds_per_column: float  # of everything else
+    seconds: float  # of everything else, for each column and sample
 
 
-_WHITENED = _Difficulty(screens=0.3, seconds_per_column=2.0e-4)
-_PLAIN = _Difficulty(screens=1.5, seconds_per_column=3.0e-4)
+_WHITENED = _Difficulty(screens=0.5, seconds=4.4e-7)
+_PLAIN = _Difficulty(screens=4.5, seconds=1.2e-6)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +53,9 @@ class Work:
 def cpu_seconds(plan: Plan, work: Work) -> float:
     """Summed over all workers."""
     difficulty = _WHITENED if work.is_whitened else _PLAIN
-    solving = work.n_columns * difficulty.seconds_per_column
+    solving = work.n_columns * min(plan.n_samples, _MOST_COSTLY_SAMPLES) * difficulty.seconds
+    if plan.stores_partners:
+        solving += _PER_SHARDED_VARIABLE * plan.n_variables
     if plan.form == "implicit" and plan.kernel != TABLE:
         solving += _screening(plan, work, difficulty)
         correlating = 0.0
@@ -59,10 +65,11 @@ def cpu_seconds(plan: Plan, work: Work) -> float:
 
 
 def _scoring(plan: Plan, work: Work) -> float:
-    if plan.sparse_counts:
-        return _PER_COUNT * plan.sparse_counts
+    n_values = plan.n_samples * plan.n_variables
     n_passes = 1 + work.is_adjusted + work.is_whitened
-    return _PER_VALUE * plan.n_samples * plan.n_variables * n_passes
+    if plan.sparse_counts:
+        return _PER_COUNT * plan.sparse_counts + _PER_VALUE_OF_COUNTS * n_values * n_passes
+    return _PER_VALUE * n_values * n_passes
 
 
 def _correlating(plan: Plan, measure: Measure) -> float:
@@ -70,7 +77,7 @@ def _correlating(plan: Plan, measure: Measure) -> float:
     if not measure.has_samples:
         return 0.0
     if plan.sparse_counts:
-        return _PER_PAIR_OF_COUNTS * plan.sparse_counts**2 / (2 * plan.n_samples)
+        return _PER_PRODUCT_OF_COUNT * plan.sparse_counts * plan.n_variables
     each = _PER_EXACT_PRODUCT if measure.is_product else _PER_SAMPLE_OF_PAIR
     return each * plan.n_samples * plan.n_variables**2 / 2
 
