@@ -14,7 +14,7 @@ import dask_npn as npn
 
 N_DEPTH_CLASSES = 2 if study.TOY else 5
 CELLS_OF_LIKE_DEPTH = 10
-DESIGN = {"normalize": "depth", "covariates": "stratum"}
+DESIGN = {"normalize": "depth", "cross_covariates": True}
 OVERDISPERSION = 100  # θ of the Pearson residuals
 
 
@@ -23,21 +23,15 @@ def kinds_of(X, covariates):
     return pd.DataFrame({name: X[name].values for name in covariates}).groupby(covariates).ngroup()
 
 
-def with_strata(X, depth, covariates):
-    """Covariates only add up. Crossed with each other and with depth, they may also interact."""
-    kinds = kinds_of(X, covariates)
-    classes = np.ceil(N_DEPTH_CLASSES * pd.Series(depth).groupby(kinds).rank(pct=True))
-    strata = kinds.astype(str) + " at depth " + classes.astype(str)
-    return X.assign_coords(stratum=("sample", strata.to_numpy()))
-
-
-def pearson_residuals(X, depth):
-    """The field's usual normalization of counts, here less the mean of each stratum."""
+def pearson_residuals(X, depth, kinds):
+    """The field's usual normalization of counts, less the mean of like cells of like depth."""
+    depth_classes = np.ceil(N_DEPTH_CLASSES * pd.Series(depth).groupby(kinds).rank(pct=True))
+    strata = [kinds.to_numpy(), depth_classes.to_numpy()]
     counts = X.to_pandas()
     expected = np.outer(depth, counts.sum() / depth.sum())
     residuals = (counts - expected) / np.sqrt(expected + expected**2 / OVERDISPERSION)
     residuals = residuals.clip(-np.sqrt(len(X)), np.sqrt(len(X)))
-    return residuals - residuals.groupby(X["stratum"].values).transform("mean")
+    return residuals - residuals.groupby(strata).transform("mean")
 
 
 def null_copy(X, depth, kinds, seed):
@@ -49,11 +43,13 @@ def null_copy(X, depth, kinds, seed):
 
 def judge(title, X, depth, covariates, ax):
     """Print how the networks fare, and return the one that is not whitened."""
-    whitened = npn.discover(X, **DESIGN)
-    network = npn.discover(X, whiten=False, **DESIGN)
+    design = DESIGN | {"covariates": covariates}
+    kinds = kinds_of(X, covariates)
+    whitened = npn.discover(X, **design)
+    network = npn.discover(X, whiten=False, **design)
     print(f"\n{title}", whitened, network, sep="\n")
 
-    residuals = pearson_residuals(X, depth)
+    residuals = pearson_residuals(X, depth, kinds)
     count = max(network.n_edges, whitened.n_edges)
     lists = study.present(
         {
@@ -73,13 +69,14 @@ def judge(title, X, depth, covariates, ax):
     ax.set_title(title)
 
     for seed in study.NULL_SEEDS:
-        null = null_copy(X, depth, kinds_of(X, covariates), seed)
+        null = null_copy(X, depth, kinds, seed)
         added = npn.discover(null, whiten=False, normalize="depth", covariates=covariates)
         print(
-            f"Null copy: discover {npn.discover(null, **DESIGN).n_edges}, "
-            f"not whitened {npn.discover(null, whiten=False, **DESIGN).n_edges}, "
-            f"and without strata {added.n_edges}, Spearman {study.spearman_discoveries(null):,}"
+            f"Null copy: discover {npn.discover(null, **design).n_edges}, "
+            f"not whitened {npn.discover(null, whiten=False, **design).n_edges}, "
+            f"and not crossed {added.n_edges}, Spearman {study.spearman_discoveries(null):,}"
         )
+        print("  Caveats when not crossed:", added.metadata["significance"]["caveats"])
     return network
 
 
@@ -91,7 +88,7 @@ if not study.TOY:  # The toy has one table of cells.
     cells = npn.read(study.data_file("pbmc_facs.csv.gz"))
     cells["cell_type"] = "sample", cells.indexes["sample"].str.split("-").str[-1]
     depth = cells.values.sum(axis=1)
-    X = npn.select_variables(with_strata(cells, depth, ["cell_type"]), min_nonzero=0.1)
+    X = npn.select_variables(cells, min_nonzero=0.1)
     judge("Sorted blood cells", X, depth, ["cell_type"], right)
 
 # Some names end in an Ensembl ID. sample_id is one donor's cells under one condition.
@@ -99,7 +96,6 @@ X = study.annotated("kang")
 X["variable"] = X.indexes["variable"].str.replace(r"_ENSG\d+", "", regex=True)
 covariates = ["cluster_id", "sample_id"]
 depth = X.values.sum(axis=1)
-X = with_strata(X, depth, covariates)
 network = judge("With and without interferon", X, depth, covariates, left)
 left.legend(frameon=False, fontsize=9)
 study.save(figure, "single-cells-known")
@@ -118,7 +114,7 @@ figure = network.plot_modules(
 study.save(figure, "single-cells-modules")
 
 # Which links does it change?
-model = npn.AdaptiveDantzig(**DESIGN)
+model = npn.AdaptiveDantzig(covariates=covariates, **DESIGN)
 changes = npn.compare(model, X, "group_id", pairs=network)
 print()
 study.print_comparison("Edges", changes)
