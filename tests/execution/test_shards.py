@@ -13,6 +13,7 @@ import pytest
 import dask_npn as npn
 from dask_npn._correlation.rows import spans
 from dask_npn._runtime.planning.own_disks import OwnDisk
+from dask_npn._runtime.scratch import Scratch
 from dask_npn._stages.scores.sharded_rows import ShardedRows
 from dask_npn._stages.scores.stored_rows import StoredRows
 from dask_npn._storage.folder import Folder
@@ -144,6 +145,15 @@ def test_tests_and_comparisons_in_shards_equal_those_in_memory(store):
         results.append((edges, differences))
     for found, expected in zip(*results, strict=True):
         pd.testing.assert_frame_equal(found, expected, rtol=1e-3, atol=1e-6)
+
+
+def test_a_finished_job_that_is_resumed_removes_the_copies_of_a_killed_one(tmp_path, own_disk):
+    model = npn.Dantzig(0.5, store=tmp_path / "store", **SMALL).fit(X)
+    scratch = Scratch(Folder(str(own_disk)))
+    shutil.copytree(scratch.folder.url, f"{scratch.folder.url}0")  # whose lock nobody holds
+    scratch.close()
+    model.fit(X)
+    assert not list(own_disk.iterdir())
 
 
 def test_a_damaged_file_of_the_lists_is_made_again_and_no_other(tmp_path, caplog):

@@ -20,7 +20,7 @@ from dask_npn._correlation.rows import Part, Rows, Run, check_rising
 from dask_npn._interrupt import interrupt
 from dask_npn._runtime.job import Job
 from dask_npn._runtime.lingering import Lingering
-from dask_npn._runtime.scratch import Scratch, temporary_folder
+from dask_npn._runtime.scratch import Scratch, sweep, temporary_folder
 from dask_npn._stages.scores.row_cache import RowCache
 from dask_npn._stages.scores.stored_rows import StoredRows
 
@@ -190,6 +190,7 @@ class ShardedRows(Rows):
 
 def sharded(job: Job, stored: StoredRows) -> ShardedRows:
     """A table whose copies on a worker's own disk go with the job."""
+    job.executor.tell(_sweep_own_disk)  # a resumed job may never write there itself
     rows = ShardedRows(stored)
     job.cleanup.callback(job.executor.tell, _release, rows.token)
     return rows
@@ -204,6 +205,11 @@ def sort_by_shard(shard: np.ndarray, n_shards: int) -> tuple[np.ndarray, np.ndar
     shard = shard.astype(np.min_scalar_type(n_shards))  # NumPy sorts small types in linear time
     sizes = np.bincount(shard, minlength=n_shards)
     return np.argsort(shard, kind="stable"), np.append(0, np.cumsum(sizes))
+
+
+def _sweep_own_disk() -> None:
+    with contextlib.suppress(FileNotFoundError):  # there is no temporary folder
+        sweep(temporary_folder())
 
 
 def _release(token: str) -> None:
