@@ -64,10 +64,8 @@ class Records:
     ) -> Record:
         """Make and write a large file with its record, unless both are there and agree."""
         record = self.load(name)
-        if record is not None:
-            if zlib.crc32(folder.get(file) or b"") == record["crc32"]:
-                return record
-            logger.warning("%s is damaged and will be computed again", folder / file)
+        if record is not None and _is_intact(folder, file, record):
+            return record
         content, record = make()
         folder.put(file, content)
         self.save(name, record | {"crc32": np.array(zlib.crc32(content.data))})
@@ -83,10 +81,8 @@ class Records:
         record = self.load(name)
         if record is not None:
             file = f"{name}-{record['crc32']}.bin"
-            content = self.folder.get(file)
-            if content is not None and zlib.crc32(content) == record["crc32"]:
+            if _is_intact(self.folder, file, record):
                 return file, record
-            logger.warning("%s is damaged and will be computed again", self.folder / file)
         array, record = make()
         checksum = zlib.crc32(array.data)
         file = f"{name}-{checksum}.bin"
@@ -99,6 +95,15 @@ class Records:
         folder_name = self.folder.url.rpartition("/")[2]
         members = ",".join(sorted(record))
         return f"{folder_name}/{name}:{members}"
+
+
+def _is_intact(folder: Folder, file: str, record: Record) -> bool:
+    """Whether the file is the one that the record vouches for. If not, the log says so."""
+    content = folder.get(file)
+    if content is not None and zlib.crc32(content) == record["crc32"]:
+        return True
+    logger.warning("%s is damaged and will be computed again", folder / file)
+    return False
 
 
 def _unpack(content: bytes) -> Record:

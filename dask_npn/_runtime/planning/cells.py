@@ -11,7 +11,7 @@ from dask_npn._runtime.executors.resources import Resources
 from dask_npn._runtime.planning import refusals
 from dask_npn._runtime.planning.budget import Budget
 from dask_npn._runtime.planning.disk import Disk
-from dask_npn._runtime.planning.memory import INTERPRETER_BYTES
+from dask_npn._runtime.planning.memory import interpreter_bytes
 from dask_npn._runtime.planning.needs import Needs
 from dask_npn._runtime.planning.plan import Plan
 
@@ -57,7 +57,7 @@ def plan_for_cells(
         workers=resources.workers,
         threads=resources.threads,
         memory_limit=resources.memory,
-        memory=min(INTERPRETER_BYTES, resources.memory // 2) + budget.committed + matrix_bytes,
+        memory=interpreter_bytes(resources.memory) + budget.committed + matrix_bytes,
         disk=_ENTRY_BYTES * needs.n_counts + _GRAM_COPIES * needs.matrix_bytes,
         tasks=_PASSES * n_bands + 3 * n_panels + math.ceil(needs.n_columns / batch_size),
         batch_size=min(batch_size, needs.n_variables),

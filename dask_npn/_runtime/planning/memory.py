@@ -13,6 +13,11 @@ _SAFE_SHARE = 0.7
 _LEAST_SHARE = 0.35  # under a limit so small that the interpreter would take most of it
 
 
+def interpreter_bytes(limit: int) -> int:
+    """What a plan counts for the interpreter: at most half of a small limit."""
+    return min(INTERPRETER_BYTES, limit // 2)
+
+
 def usable_memory(limit: int) -> int:
     """The bytes that are left for arrays on a worker with this limit."""
     return int(max(_SAFE_SHARE * limit - INTERPRETER_BYTES, _LEAST_SHARE * limit))

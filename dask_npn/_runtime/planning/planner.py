@@ -11,7 +11,7 @@ from dask_npn._runtime.planning.budget import Budget
 from dask_npn._runtime.planning.cells import plan_for_cells
 from dask_npn._runtime.planning.choices import Ask, Border, Choices, Lists
 from dask_npn._runtime.planning.disk import Disk
-from dask_npn._runtime.planning.memory import INTERPRETER_BYTES
+from dask_npn._runtime.planning.memory import interpreter_bytes
 from dask_npn._runtime.planning.needs import Needs
 from dask_npn._runtime.planning.own_disks import OwnDisk, have_room
 from dask_npn._runtime.planning.plan import TABLE, Plan
@@ -162,5 +162,4 @@ def _peak_memory(plan: Plan, budget: Budget) -> int:
     if not (budget.streams_scores or input_stays_in_files):
         arrays = max(arrays, budget.gathering_peak)
 
-    interpreter = min(INTERPRETER_BYTES, plan.memory_limit // 2)
-    return interpreter + budget.committed + arrays
+    return interpreter_bytes(plan.memory_limit) + budget.committed + arrays
