@@ -25,7 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         # Tasks are the parallelism, and an idle pool of BLAS threads would spin beside them.
         os.environ["OPENBLAS_NUM_THREADS"] = "1"
-        if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        if isinstance(sys.stdout, io.TextIOWrapper):
             # On Windows a pipe or a file has a code page, which may lack a letter of a name.
             sys.stdout.reconfigure(errors="backslashreplace")
 

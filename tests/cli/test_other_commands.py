@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -125,3 +126,13 @@ def test_stores_of_format_1_still_serve(command):
     )
     command("correlate data.csv -o new.zarr")
     np.testing.assert_allclose(npn.read("correlation.zarr"), npn.read("new.zarr"), atol=1e-12)
+
+
+@pytest.mark.parametrize("output", ["cp1252:strict", "cp1252:surrogateescape"])
+def test_a_name_that_the_code_page_lacks_is_printed_as_an_escape(output, table, tmp_path):
+    """The second is what a pipe has on Windows."""
+    table.add_prefix("\N{GREEK SMALL LETTER GAMMA}").to_csv(tmp_path / "data.csv", index=False)
+    command = [sys.executable, "-m", "dask_npn", "info", tmp_path / "data.csv"]
+    settings = os.environ | {"PYTHONIOENCODING": output}
+    done = subprocess.run(command, env=settings, capture_output=True, check=True)
+    assert rb"\u03b3g0" in done.stdout
