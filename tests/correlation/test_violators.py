@@ -185,6 +185,25 @@ def test_no_product_outside_a_list_passes_its_bound(kernel, width, most):
         assert np.median((lists.rest - best)[usable]) < 0.02
 
 
+@pytest.mark.parametrize("loading", [0, 1])
+def test_a_glance_leaves_sums_open_only_where_factors_crowd_the_lists(loading):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 600)) + loading * rng.normal(size=(200, 3)) @ rng.normal(
+        size=(3, 600)
+    )
+    R = ImplicitR(scores_of(X, "spearman"))
+    R = R.with_partners(lists_of(R, 32))
+    own = np.arange(50)
+    sets = WorkingSets.around(own, own, own + 1)
+
+    def glance(vectors):
+        return R.glance(Query(vectors_of(vectors), np.full(50, 0.1), np.full(50, 8), own, sets))
+
+    assert glance(np.eye(50, 600)).violated.all()
+    of_sums = glance(np.eye(50, 600) + np.eye(50, 600, 1))
+    assert (of_sums.is_open if loading else of_sums.violated).all()
+
+
 def test_lists_settle_a_sparse_problem_without_a_screen():
     scores = scores_of(np.random.default_rng(0).normal(size=(200, 600)), "spearman")
     R = ImplicitR(scores)

@@ -123,9 +123,7 @@ class ImplicitR:
         if self.partners is None or not self.scores.measure.is_product:
             return Glance(violated, offenders, is_open)
 
-        asked = np.arange(n_vectors)
-        if query.follows_glance:
-            asked = asked[self._lists_may_settle(self.partners, query)]
+        asked = np.flatnonzero(self._suit_lists(self.partners, query))
         for numbers, part in self._parts(query, asked):
             violated[numbers], names, is_open[numbers] = self._from_lists(self.partners, part)
             offenders[numbers, : names.shape[1]] = names
@@ -173,11 +171,20 @@ class ImplicitR:
         violated, offenders = check.result([hits])
         return Glance(violated, offenders, is_open=~suspects.is_complete & ~violated)
 
-    def _lists_may_settle(self, partners: Partners, query: Query) -> Array:
-        """Whether the variables on none of its members' lists keep each vector's bound."""
+    def _suit_lists(self, partners: Partners, query: Query) -> Array:
+        """Whether the lists may settle each vector or, at first glance, name its worst offenders.
+
+        In crowded lists, a sum finds only lesser offenders. They would swell its working set, and
+        cost a round.
+        """
         vectors = query.vectors
         terms = np.abs(vectors.data) * partners.rest[vectors.indices]
-        return np.bincount(vectors.rows, terms, len(query.bound)) < self._bound_on_products(query)
+        off_lists = np.bincount(vectors.rows, terms, len(query.bound))  # no other j gets more
+        may_settle = off_lists < self._bound_on_products(query)
+        if query.follows_glance:
+            return may_settle
+        is_sum = np.diff(vectors.indptr) > 1
+        return may_settle | ~(is_sum & partners.are_crowded(self.scores.n_samples))
 
     def _bound_on_products(self, query: Query) -> Array:
         return query.bound / (products.STEEPEST if self.scores.measure.sine else 1.0)

@@ -7,6 +7,7 @@ An entry of a list is 32 bits: a size, rounded up to a whole number of *quanta*,
 position. Entries therefore sort by size, and 0 is no entry.
 """
 
+import math
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -20,6 +21,8 @@ Array = np.ndarray
 
 MOST_VARIABLES = 2**24  # leaves 8 bits for a size
 _PAIR_COST = 24  # of a product taken alone, against one in a screen's tile
+_CROWDED = 1.3  # times the level of chance, which whitened data stay below
+_SAMPLED_LISTS = 1000
 
 
 def position_bits(n_variables: int) -> int:
@@ -63,6 +66,13 @@ class Partners:
 
     def __sizeof__(self) -> int:
         return self.entries.__sizeof__() + self.rest.nbytes
+
+    def are_crowded(self, n_samples: int) -> bool:
+        """Whether most lists overflow with products beyond chance, as under strong factors."""
+        p, width = self.entries.shape
+        by_chance = math.sqrt(2 * math.log(max(p / width, 1)) / n_samples)
+        some = self.rest[:: math.ceil(p / _SAMPLED_LISTS)]
+        return 2 * np.count_nonzero(some > _CROWDED * by_chance) > len(some)
 
     def suspects(self, vectors: Vectors, bound: Array, candidates: Array) -> Suspects:
         """The j in the mask `candidates` for which sum_l |v_l| |z_l' z_j| may pass `bound`."""
