@@ -170,6 +170,20 @@ def test_a_damaged_file_of_the_lists_is_made_again_and_no_other(tmp_path, caplog
     assert [file.stat().st_mtime_ns for file in files[1:-1]] == made_at[1:-1]
 
 
+def test_a_job_whose_lists_are_whole_does_not_need_the_offers(tmp_path, caplog):
+    model = npn.Dantzig(0.4, store=tmp_path / "store", **SMALL)
+    expected = model.fit(X).network_
+    shutil.rmtree(tmp_path / "store" / "columns")
+    offers = list(tmp_path.glob("store/partners/*/offers-*"))
+    assert offers
+    for file in offers:
+        file.unlink()
+
+    assert_same(model.fit(X), expected)
+    assert not any(file.exists() for file in offers)
+    assert "damaged" not in caplog.text
+
+
 def test_bands_that_were_gathered_in_memory_are_not_searched_again(tmp_path, monkeypatch):
     """That is how release 0.2.0 left them."""
     model = npn.Dantzig(0.4, form="implicit", store=tmp_path / "store")

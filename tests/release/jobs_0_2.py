@@ -111,6 +111,12 @@ def write_command_outputs():
         assert main([*line.split(), "-o", output, "--quiet", *summary]) == 0
 
 
+def unpack(archive, folder):
+    with tarfile.open(archive) as opened:
+        opened.extractall(folder, filter="data")
+    return folder
+
+
 def without_owner(member):
     return member.replace(uid=0, gid=0, uname="", gname="", mtime=0, deep=False)
 

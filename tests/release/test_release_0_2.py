@@ -2,7 +2,6 @@
 
 import json
 import shutil
-import tarfile
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +10,7 @@ import pytest
 
 import dask_npn as npn
 from dask_npn._cli import main
-from tests.release.jobs_0_2 import COMMANDS, FITS, RELEASED, TESTS, table_and_record
+from tests.release.jobs_0_2 import COMMANDS, FITS, RELEASED, TESTS, table_and_record, unpack
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::dask_npn.DataWarning", "ignore::dask_npn.FitWarning"
@@ -22,10 +21,7 @@ RESULTS = json.loads((RELEASED / "results.json").read_text())
 
 @pytest.fixture(scope="module")
 def unpacked(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("released")
-    with tarfile.open(RELEASED / "stores.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
-    return folder
+    return unpack(RELEASED / "stores.tar.xz", tmp_path_factory.mktemp("released"))
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 import json
 import lzma
 import pickle
-import tarfile
+import shutil
 from importlib.metadata import version
 
 import numpy as np
@@ -12,6 +12,9 @@ import pytest
 from packaging.version import Version
 
 import dask_npn as npn
+from tests.references import assert_same
+from tests.release import large_jobs_0_3
+from tests.release.jobs_0_2 import unpack
 from tests.release.jobs_0_3 import BATCH, NETWORKS, RELEASED, TABLE, TABLES, two_tables, whitened
 
 pytestmark = pytest.mark.filterwarnings(
@@ -22,10 +25,7 @@ EDGES = json.loads((RELEASED / "edges.json").read_text())
 
 @pytest.fixture(scope="module")
 def unpacked(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("released")
-    with tarfile.open(RELEASED / "stores.tar.xz") as archive:
-        archive.extractall(folder, filter="data")
-    return folder
+    return unpack(RELEASED / "stores.tar.xz", tmp_path_factory.mktemp("released"))
 
 
 def format_of(store):
@@ -82,3 +82,20 @@ def test_its_checkpoints_give_the_result_of_a_fresh_job(name, unpacked):
         resumed, fresh = resumed.edges(), fresh.edges()
     assert len(fresh)
     pd.testing.assert_frame_equal(resumed, fresh, rtol=1e-3, atol=1e-6)
+
+
+@pytest.mark.parametrize("kind", large_jobs_0_3.JOBS)
+def test_the_checkpoints_of_its_large_jobs_are_used_as_they_are(kind, tmp_path):
+    store = unpack(large_jobs_0_3.ARCHIVE, tmp_path) / kind
+    shutil.rmtree(store / "columns")
+
+    def pieces():
+        return {file: file.stat().st_mtime_ns for file in store.glob(f"{kind}/*/*")}
+
+    before = pieces()
+    assert len(before) >= 2
+    job = large_jobs_0_3.JOBS[kind]
+    fresh = job(store=None)
+    assert fresh.n_edges > 10
+    assert_same(job(store=store), fresh)
+    assert pieces() == before

@@ -6,6 +6,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,13 @@ from dask_npn._runtime.checkpoints.keys import batch_name
 from dask_npn._storage.folder import Folder
 
 logger = logging.getLogger(__name__)
+
+
+class Filed(NamedTuple):
+    """A record, and the name of the large file that it vouches for."""
+
+    file: str
+    record: Record
 
 
 @dataclass(frozen=True)
@@ -71,24 +79,24 @@ class Records:
         self.save(name, record | {"crc32": np.array(zlib.crc32(content.data))})
         return record
 
-    def ensure_unique(
-        self, name: str, make: Callable[[], tuple[np.ndarray, Record]]
-    ) -> tuple[str, Record]:
-        """Like `ensure`, for a file that two jobs may make differently. Also returns its name.
+    def save_with_file(self, name: str, array: np.ndarray, record: Record) -> Filed:
+        """Write a large file that two jobs may make differently, and then its record.
 
-        That name has the checksum in it, so neither job overwrites what the other is reading.
+        The file's name has the checksum in it, so neither job overwrites what the other is reading.
         """
-        record = self.load(name)
-        if record is not None:
-            file = f"{name}-{record['crc32']}.bin"
-            if _is_intact(self.folder, file, record):
-                return file, record
-        array, record = make()
         checksum = zlib.crc32(array.data)
         file = f"{name}-{checksum}.bin"
         self.folder.put(file, array)
         self.save(name, record | {"crc32": np.array(checksum)})
-        return file, record
+        return Filed(file, record)
+
+    def load_with_file(self, name: str) -> Filed | None:
+        """None if the record or its file is absent or damaged."""
+        record = self.load(name)
+        if record is None:
+            return None
+        file = f"{name}-{record['crc32']}.bin"
+        return Filed(file, record) if _is_intact(self.folder, file, record) else None
 
     def _identity(self, name: str, record: Record) -> str:
         """Ties a record to its place and its members, which the zip's checksums do not."""

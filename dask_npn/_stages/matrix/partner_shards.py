@@ -15,7 +15,7 @@ from dask_npn._correlation.forms.implicit import ImplicitR
 from dask_npn._correlation.forms.partners import Partners
 from dask_npn._correlation.rows import for_kernels, spans
 from dask_npn._interrupt import interrupt
-from dask_npn._runtime.checkpoints.records import Record, Records
+from dask_npn._runtime.checkpoints.records import Filed, Record, Records
 from dask_npn._runtime.executors.base import Handle
 from dask_npn._runtime.job import Job
 from dask_npn._runtime.planning.footprint import OFFER_BYTES, PARTNER_BYTES
@@ -75,6 +75,38 @@ def lists_in_shards(
 ) -> Handle:
     """A handle of the `Partners`. Files that `records` vouch for are not made again."""
     layout = _Layout(records, plan.n_variables, plan.partners, shard_height(plan), plan.block_size)
+    lists = _kept_lists(job, layout)
+    missing = [shard for shard in range(len(layout.shards)) if shard not in lists]
+    if missing:
+        lists |= _new_lists(job, matrix, search, bands, layout, missing)
+
+    files, of_shards = zip(*(lists[shard] for shard in sorted(lists)), strict=True)
+    rest = np.concatenate([record["rest"] for record in of_shards])
+    dtype = np.dtype(f"u{PARTNER_BYTES}")
+    stored = StoredRows(records.folder, files, layout.shards, layout.length, dtype, plan.block_size)
+    return job.executor.hold(Partners, sharded(job, stored), job.executor.share(rest))
+
+
+def _kept_lists(job: Job, layout: _Layout) -> dict[int, Filed]:
+    """The sound files of an earlier run, by shard."""
+    present = layout.records.keys()
+    names = map(_name_of_lists, layout.shards)
+    tasks = {shard: (name,) for shard, name in enumerate(names) if name in present}
+    if not tasks:
+        return {}
+    shared = (layout.records,)
+    found = job.run("Checking partners", Records.load_with_file, shared, list(tasks.values()))
+    return {shard: kept for shard, kept in zip(tasks, found, strict=True) if kept is not None}
+
+
+def _new_lists(
+    job: Job,
+    matrix: Handle,
+    search: BandSearch,
+    bands: dict[str, np.ndarray],
+    layout: _Layout,
+    shards: list[int],
+) -> dict[int, Filed]:
     shared = (matrix, job.executor.share(search), layout)
     written = job.run("Finding partners", _write_offers, shared, list(bands.items()))
 
@@ -83,52 +115,47 @@ def lists_in_shards(
     firsts = [variables[0] for variables in bands.values()]
     lifts = [float(record["lift"]) for _, record in written]
     levels = partner_lists.lifted(search.levels, dict(zip(firsts, lifts, strict=True)))
+    shard_spans = layout.shards
 
-    def inbox(shard: int) -> _Inbox:
+    def task(shard: int) -> tuple[slice, np.ndarray, _Inbox]:
+        span = shard_spans[shard]
         has_offers = bounds[:, shard] < bounds[:, shard + 1]
         starts = OFFER_BYTES * bounds[has_offers, shard]
         stops = OFFER_BYTES * bounds[has_offers, shard + 1]
-        return _Inbox(offer_files[has_offers], starts, stops)
+        return span, levels[span], _Inbox(offer_files[has_offers], starts, stops)
 
-    tasks = [(span, levels[span], inbox(shard)) for shard, span in enumerate(layout.shards)]
-    merged = job.run("Sorting partners", _write_lists, (layout,), tasks)
+    merged = job.run("Sorting partners", _write_lists, (layout,), list(map(task, shards)))
+    return dict(zip(shards, merged, strict=True))
 
-    files = [file for file, _ in merged]
-    rest = np.concatenate([record["rest"] for _, record in merged])
-    dtype = np.dtype(f"u{PARTNER_BYTES}")
-    stored = StoredRows(records.folder, files, layout.shards, layout.length, dtype, plan.block_size)
-    return job.executor.hold(Partners, sharded(job, stored), job.executor.share(rest))
+
+def _name_of_lists(span: slice) -> str:
+    return f"lists-{span.start}"
 
 
 def _write_offers(
     R: ImplicitR | BorderedR, search: BandSearch, layout: _Layout, name: str, variables: np.ndarray
-) -> tuple[str, Record]:
+) -> Filed:
     """The file of one band's offers, and a record of where those to each shard start."""
+    kept = layout.records.load_with_file(f"offers-{name}")
+    if kept is not None:
+        return kept
 
-    def make() -> tuple[np.ndarray, Record]:
-        band = None if search.records is None else search.records.load(name)
-        if band is None:
-            band = search.band(R, variables)
-        offers = partner_lists.offers(search.levels, variables, band["row"], band["entry"])
-        recipients = offers[:, 0]
-        order, bounds = sort_by_shard(recipients // layout.height, len(layout.shards))
-        return offers.take(order, axis=0), {"bounds": bounds, "lift": band["lift"]}
-
-    return layout.records.ensure_unique(f"offers-{name}", make)
+    band = None if search.records is None else search.records.load(name)
+    if band is None:
+        band = search.band(R, variables)
+    offers = partner_lists.offers(search.levels, variables, band["row"], band["entry"])
+    recipients = offers[:, 0]
+    order, bounds = sort_by_shard(recipients // layout.height, len(layout.shards))
+    record = {"bounds": bounds, "lift": band["lift"]}
+    return layout.records.save_with_file(f"offers-{name}", offers.take(order, axis=0), record)
 
 
-def _write_lists(
-    layout: _Layout, span: slice, levels: np.ndarray, inbox: _Inbox
-) -> tuple[str, Record]:
+def _write_lists(layout: _Layout, span: slice, levels: np.ndarray, inbox: _Inbox) -> Filed:
     """The file of one shard's lists, and a record of their bounds on all other products."""
-
-    def make() -> tuple[np.ndarray, Record]:
-        lists = partner_lists.PartnerLists(span, layout.length, layout.n_variables)
-        for content in layout.records.folder.get_ranges(inbox.ranges, layout.block_size):
-            interrupt()
-            offers = np.frombuffer(content, np.uint32).reshape(-1, 2)
-            lists.add(for_kernels(offers))
-        entries, rest = lists.finished(levels)
-        return entries, {"rest": rest}
-
-    return layout.records.ensure_unique(f"lists-{span.start}", make)
+    lists = partner_lists.PartnerLists(span, layout.length, layout.n_variables)
+    for content in layout.records.folder.get_ranges(inbox.ranges, layout.block_size):
+        interrupt()
+        offers = np.frombuffer(content, np.uint32).reshape(-1, 2)
+        lists.add(for_kernels(offers))
+    entries, rest = lists.finished(levels)
+    return layout.records.save_with_file(_name_of_lists(span), entries, {"rest": rest})
