@@ -4,6 +4,8 @@ Every figure that this prints is simulated. Give `--small` and `--large`, two tr
 sizes. Each stage's time and bytes are fitted as a p + b p^2 to both, and dealt out to its tasks as
 in the larger one. Stages do not overlap. Traces of runs without faults on an idle machine, given
 as `--one` and `--two`, are replayed as they were and compared with the clock.
+
+A worker reads its own disk as fast as in the recorded runs, whatever the size of its tables.
 """
 
 import heapq
@@ -18,7 +20,10 @@ WORKER_BYTES_PER_SECOND = 10e9 / 8
 STORE_BYTES_PER_SECOND = 1000e9 / 8  # to all workers together
 ROUND_TRIP_SECONDS = 0.002  # between the caller and a worker, for each task
 # The first task of these kinds on each worker copies a table to that worker's disk.
-SETTING_UP = ("npn-sample", "npn-solve-batch")
+SOLVING = "npn-solve-batch"
+SETTING_UP = ("npn-sample", SOLVING)
+DEFAULT_BATCH_SIZE = 512
+LARGER_BATCH_SIZE = 2048
 
 
 @dataclass(frozen=True)
@@ -49,12 +54,11 @@ def read_trace(path):
     busy = merged([(task["start"], task["end"]) for task in tasks])
     caller = trace["callers"][-1]
     while_busy = sum(cpu_between(caller, *interval) for interval in busy)
-    scheduler = cpu_between(trace["scheduler"], began, ended)
     job = Job(
         variables=trace["variables"],
         stages={kind: stage_of(kind, group) for kind, group in by_kind.items()},
         serial_seconds=cpu_between(caller, began, ended) - while_busy,
-        seconds_per_task=max(while_busy, scheduler) / len(tasks),
+        seconds_per_task=max(cpu_per_task(each, tasks) for each in (caller, trace["scheduler"])),
     )
     return job, ended - began
 
@@ -72,6 +76,14 @@ def merged(intervals):
 def cpu_between(history, start, end):
     before, after = np.interp([start, end], *np.transpose(history))
     return float(after - before)
+
+
+def cpu_per_task(history, tasks):
+    """While the quickest tenth of the tasks ran, so that little of it is idle polling."""
+    starts = np.sort([task["start"] for task in tasks])
+    count = len(starts) // 10
+    first = np.argmin(starts[count:] - starts[:-count])
+    return cpu_between(history, starts[first], starts[first + count]) / count
 
 
 def stage_of(kind, tasks):
@@ -114,6 +126,17 @@ def grown(small, large, p):
     return replace(large, variables=p, stages=stages, serial_seconds=large.serial_seconds * ratio)
 
 
+def in_batches_of(batch_size, job):
+    """The same work in fewer tasks. What larger batches save in each task is left out."""
+    stage = job.stages[SOLVING]
+    firsts = np.arange(0, len(stage.seconds), batch_size // DEFAULT_BATCH_SIZE)
+    seconds = np.add.reduceat(stage.seconds, firsts)
+    n_bytes = np.add.reduceat(stage.n_bytes, firsts)
+    return replace(
+        job, stages=job.stages | {SOLVING: replace(stage, seconds=seconds, n_bytes=n_bytes)}
+    )
+
+
 def stage_seconds(stage, n_workers, seconds_per_task, has_network=True):
     """Tasks are handed out one at a time, each to the worker that is free first."""
     speed = min(WORKER_BYTES_PER_SECOND, STORE_BYTES_PER_SECOND / n_workers)
@@ -149,7 +172,7 @@ def print_replay(job):
 def toy_job(p):
     """One stage of p / 10 equal tasks, whose total grows with p^2."""
     stage = Stage(np.full(p // 10, p / 1000), np.zeros(p // 10), 0, 0)
-    return Job(p, {"npn-toy": stage}, serial_seconds=p / 1000, seconds_per_task=0.001)
+    return Job(p, {SOLVING: stage}, serial_seconds=p / 1000, seconds_per_task=0.001)
 
 
 def main(args):
@@ -159,7 +182,10 @@ def main(args):
         small, large = read_trace(args.small)[0], read_trace(args.large)[0]
     print(f"The caller and the scheduler take {1000 * large.seconds_per_task:.1f} ms for a task")
     print_replay(large)
-    print_replay(grown(small, large, 10 * large.variables))
+    tenfold = grown(small, large, 10 * large.variables)
+    print_replay(tenfold)
+    print(f"With batch_size={LARGER_BATCH_SIZE}:")
+    print_replay(in_batches_of(LARGER_BATCH_SIZE, tenfold))
 
     for n_workers, path in [(1, args.one), (2, args.two)]:
         if path is not None:

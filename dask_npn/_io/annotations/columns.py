@@ -12,6 +12,7 @@ import pandas as pd
 
 from dask_npn._io.annotations.names import as_text
 
+# Fewer than among numbers: "-" is a strand, and "None" a treatment.
 MISSING_TEXT = {"", "na", "n/a", "nan", "null", "<na>", "#n/a", "---"}
 # As `pandas.api.types.infer_dtype` names them.
 _WHOLE_KINDS = ("boolean", "integer")

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 import numpy as np
 import pandas as pd
 
+from dask_npn._io.annotations.columns import MISSING_TEXT
 from dask_npn._io.tables.cells.numbers import (
     EXACT_INTEGERS,
     MISSING,
@@ -14,9 +15,8 @@ from dask_npn._io.tables.cells.numbers import (
     possible_marks,
 )
 
-# Fewer than among numbers: "-" is a strand, and "None" a treatment.
-_MISSING_TEXT = frozenset(["", "na", "n/a", "nan", "null", "<na>", "#n/a", "---"])
-_NO_NUMBER = frozenset(["unknown", "not available", "not applicable"])
+_FAILED_FORMULAS = ("#div/0!", "#name?", "#null!", "#num!", "#ref!", "#value!")
+_NO_NUMBER = frozenset(["unknown", "not available", "not applicable", *_FAILED_FORMULAS])
 _SODIUM = "Na"
 _PADDED = re.compile(r"0\d")
 _WHOLE = re.compile(r"[-+]?\d{1,16}")
@@ -46,10 +46,12 @@ def typed_column(
 
     >>> typed_column(["1,5", "NA"], ","), typed_column(["007", "NA"])
     (array([1.5, nan]), array(['007', ''], dtype=object))
+    >>> typed_column(["21.5", "#DIV/0!", "unknown"])
+    array([21.5,  nan,  nan])
     """
     codes, levels = pd.factorize(np.array([cell.strip() for cell in cells], dtype=object))
     texts = [
-        "" if text in missing or (text.lower() in _MISSING_TEXT and text != _SODIUM) else text
+        "" if text in missing or (text.lower() in MISSING_TEXT and text != _SODIUM) else text
         for text in levels
     ]
     numbers = []
