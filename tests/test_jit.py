@@ -40,8 +40,10 @@ def load(tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
 
     def load(factor=2):
-        (tmp_path / "kernels.py").write_text(SOURCE.format(factor))
-        spec = importlib.util.spec_from_file_location("kernels", tmp_path / "kernels.py")
+        path = tmp_path / "kernels.py"
+        if not path.exists() or path.read_text() != SOURCE.format(factor):
+            path.write_text(SOURCE.format(factor))  # an old Numba takes a new time for a change
+        spec = importlib.util.spec_from_file_location("kernels", path)
         monkeypatch.setitem(sys.modules, "kernels", importlib.util.module_from_spec(spec))
         spec.loader.exec_module(sys.modules["kernels"])
         return sys.modules["kernels"]
