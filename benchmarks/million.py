@@ -10,6 +10,7 @@ It needs Linux, 50 GB of disk, and most of an hour of CPU time, or more without 
 
 import json
 import logging
+import os
 import sys
 import tempfile
 import time
@@ -245,6 +246,7 @@ if __name__ == "__main__":
     if role in ROLES:
         ROLES[role](*words)
     else:
+        os.environ.pop("OPENBLAS_CORETYPE", None)  # the job gets the best kernel, as Z'Z does
         options = arguments(__doc__, variables=1_000_000, workers=4, faults=1, trace=None)
         with tempfile.TemporaryDirectory() as name, Hosts(Path(name), not options.toy) as started:
             main(started, options)

@@ -73,6 +73,17 @@ def test_every_way_to_read_gets_the_right_rows(rows, count):
         found[part.requests] = part.rows[part.place]
     np.testing.assert_array_equal(found, TABLE[wanted])
 
+    found = np.zeros((len(rising), 7), np.float32)
+    for run in rows.runs(rising):
+        found[run.span] = run.rows[rising[run.span] - run.first]
+    np.testing.assert_array_equal(found, TABLE[rising])
+
+
+@pytest.mark.parametrize("wanted", [[7, 8, 9], [7, 7, 9], [298, 299, 300, 301]])
+def test_only_consecutive_rows_are_read_as_one_piece(rows, wanted):
+    rows.bring_near()
+    np.testing.assert_array_equal(rows.take(np.array(wanted)), TABLE[wanted])
+
 
 def test_gathered_rows_stay_right_while_more_are_gathered(rows):
     rng = np.random.default_rng(0)

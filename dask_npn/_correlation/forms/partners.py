@@ -23,6 +23,7 @@ MOST_VARIABLES = 2**24  # leaves 8 bits for a size
 _PAIR_COST = 24  # of a product taken alone, against one in a screen's tile
 _CROWDED = 1.3  # times the level of chance, which whitened data stay below
 _SAMPLED_LISTS = 1000
+_LIKELY = 0.85  # of the bound; weaker partners are mostly there by chance
 
 
 def position_bits(n_variables: int) -> int:
@@ -123,7 +124,8 @@ def _find_suspects(
 
     and the excess needs only the tops of the members' lists. Half of the room between base and the
     bound goes to the cut, so j is a suspect if its excess passes the other half. Where there is no
-    room, the tops of the lists give the likeliest j.
+    room, the tops of the lists give the likeliest j: those with a product that would come near the
+    bound by itself, under the largest weight.
 
     `excess`, which is zero before and after, and `seen` are scratch arrays of shape (p,).
     """
@@ -134,19 +136,21 @@ def _find_suspects(
     position_mask = (1 << n_bits) - 1
     count = 0
     for v in range(len(bound)):
-        base = l1_norm = 0.0
+        base = l1_norm = largest_weight = 0.0
         for e in range(start[v], start[v + 1]):
             base += abs(values[e]) * rest[members[e]]
             l1_norm += abs(values[e])
+            largest_weight = max(largest_weight, abs(values[e]))
         has_room = base < bound[v]
         cut = (bound[v] - base) / (2 * l1_norm) if has_room else 0.0
         allowed_excess = (bound[v] - base) / 2 if has_room else 0.0
+        least_size = 0.0 if has_room else _LIKELY * bound[v] / largest_weight
 
         n_seen = 0
         for e in range(start[v], start[v + 1]):
             row = list_of_member[e]
             weight = abs(values[e])
-            floor = rest[members[e]] + cut
+            floor = max(rest[members[e]] + cut, least_size)
             depth = width if has_room else min(width, int(most / 8 * weight / l1_norm) + 1)
             for place in range(width - 1, width - 1 - depth, -1):
                 entry = np.int64(entries[row, place])

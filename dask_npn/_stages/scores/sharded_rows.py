@@ -1,12 +1,13 @@
 """A table too large for a worker, of which the worker sees one *shard* at a time.
 
-A shard is a file of whole rows. It is mapped into memory while its rows are wanted and no longer,
-so the system caches it outside the worker's memory. A table on object storage is first copied to
-the worker's own disk, because a request for each row would take a thousand times as long.
+A shard is a file of whole rows. It is read, or mapped into memory while its rows are wanted and no
+longer, so the system caches it outside the worker's memory. A table on object storage is first
+copied to the worker's own disk, because a request for each row would take a thousand times as long.
 """
 
 import contextlib
 import mmap
+import os
 import threading
 import uuid
 from collections.abc import Callable, Hashable, Iterable, Iterator
@@ -16,7 +17,7 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
-from dask_npn._correlation.rows import Part, Rows, Run, check_rising
+from dask_npn._correlation.rows import Part, Rows, Run, check_rising, spans
 from dask_npn._interrupt import interrupt
 from dask_npn._runtime.job import Job
 from dask_npn._runtime.lingering import Lingering
@@ -27,6 +28,8 @@ from dask_npn._stages.scores.stored_rows import StoredRows
 _BYTES_WORTH_A_REQUEST = 2**18
 _FEW_REQUESTS = 256
 _FEW_ROWS = 48  # of one shard, which are quicker to read one by one than to map
+_SPARSE_SHARE = 1 / 16  # of a shard's rows, likewise: to map one that is not cached reads it all
+_RUN_BYTES = 2**21  # which stay in the processor's cache from being read to being used
 
 _IN_THIS_PROCESS: "WeakValueDictionary[str, ShardedRows]" = WeakValueDictionary()
 _ARRIVING = threading.Lock()
@@ -81,12 +84,15 @@ class ShardedRows(Rows):
             return
         shard_of_row = np.searchsorted(self.stored.starts, rows, side="right") - 1
         order, bounds = sort_by_shard(shard_of_row, len(self.stored.files))
-        for run in self._runs(bounds):
+        for run in self._mapped_runs(bounds):
             requests = order[run.span]
             yield Part(requests, run.rows, rows[requests].astype(np.int64) - run.first)
 
     def runs(self, rows: np.ndarray) -> Iterator[Run]:
-        return self._runs(self._bounds(rows))
+        """A pass over most rows reads them, which is quicker than mapping every page."""
+        if len(rows) and 4 * len(rows) > rows[-1] - rows[0]:
+            return self._read_runs(rows)
+        return self._mapped_runs(self._bounds(rows))
 
     def bring_near(self) -> None:
         """Copy a remote table to this worker's own disk, once for all its threads."""
@@ -150,7 +156,16 @@ class ShardedRows(Rows):
             if start < stop:
                 yield shard, slice(start, stop)
 
-    def _runs(self, bounds: np.ndarray) -> Iterator[Run]:
+    def _read_runs(self, rows: np.ndarray) -> Iterator[Run]:
+        check_rising(rows)
+        self.bring_near()
+        height = min(max(_RUN_BYTES // (self.shape[1] * self.stored.dtype.itemsize), 1), self.step)
+        for span in spans(rows[-1] + 1, height, first=rows[0]):
+            start, stop = np.searchsorted(rows, [span.start, span.stop])
+            if start < stop:
+                yield Run(slice(start, stop), self.read(span), span.start)
+
+    def _mapped_runs(self, bounds: np.ndarray) -> Iterator[Run]:
         for shard, wanted in self._by_shard(bounds):
             yield Run(wanted, self._mapped(shard), self._starts[shard])
 
@@ -163,15 +178,15 @@ class ShardedRows(Rows):
 
     def _read(self, shard: int, rows: np.ndarray, columns: slice, out: np.ndarray) -> None:
         """Fill `out` with some columns of rows that are numbered within the shard."""
-        if len(rows) <= _FEW_ROWS:
-            offsets = (rows.astype(np.int64) * self.shape[1] + columns.start) * out.itemsize
-            n_read = 0
+        span = self._span(shard)
+        are_one_piece = out.shape[1] == self.shape[1] and (rows[1:] == rows[:-1] + 1).all()
+        are_few = len(rows) <= max(_FEW_ROWS, _SPARSE_SHARE * (span.stop - span.start))
+        if are_one_piece or are_few:
+            pieces = out[None] if are_one_piece else out
+            firsts = rows[: len(pieces)].astype(np.int64) * self.shape[1] + columns.start
             with contextlib.suppress(OSError), self._open(shard) as file:
-                for offset, row in zip(offsets.tolist(), out, strict=True):
-                    file.seek(offset)
-                    n_read += file.readinto(row)  # type: ignore[attr-defined]
-            if n_read == out.nbytes:
-                return
+                if _read_pieces(file, (firsts * out.itemsize).tolist(), pieces) == out.nbytes:
+                    return
         out[:] = self._mapped(shard)[rows, columns]
 
     def _mapped(self, shard: int) -> np.ndarray:
@@ -205,6 +220,18 @@ def sort_by_shard(shard: np.ndarray, n_shards: int) -> tuple[np.ndarray, np.ndar
     shard = shard.astype(np.min_scalar_type(n_shards))  # NumPy sorts small types in linear time
     sizes = np.bincount(shard, minlength=n_shards)
     return np.argsort(shard, kind="stable"), np.append(0, np.cumsum(sizes))
+
+
+def _read_pieces(file: BinaryIO, offsets: list[int], pieces: np.ndarray) -> int:
+    """Fill pieces[i] from offsets[i], and return the number of bytes that were there."""
+    if hasattr(os, "posix_fadvise") and len(pieces) > 1:  # the disk then fetches all at once
+        for offset in offsets:
+            os.posix_fadvise(file.fileno(), offset, pieces[0].nbytes, os.POSIX_FADV_WILLNEED)
+    n_read = 0
+    for offset, piece in zip(offsets, pieces, strict=True):
+        file.seek(offset)
+        n_read += file.readinto(piece)  # type: ignore[attr-defined]
+    return n_read
 
 
 def _sweep_own_disk() -> None:
