@@ -42,7 +42,8 @@ class Crossing:
         order = np.argsort(self.groups, kind="stable")
         members = np.split(order, np.flatnonzero(np.diff(self.groups[order])) + 1)
         blocks = [_basis_of_group(self.quantities[samples]) for samples in members]
-        return sparse.csr_array(sparse.block_diag(blocks, "csr"))[np.argsort(order)]
+        diagonal = sparse.block_diag(list(map(sparse.coo_array, blocks)), "csr")
+        return sparse.csr_array(diagonal)[np.argsort(order)]
 
 
 def columns_per_group(n_quantities: int) -> int:

@@ -46,7 +46,8 @@ def people(seed, n=400, p=30, link=0.0, by_age=0.0, by_kind=0.0):
     values *= (1 + kind / 2)[:, None]
     values += rng.normal(size=(3, p))[kind] + np.c_[sex, age] @ rng.normal(0, 0.7, (2, p))
     values[:, :6] += ((2 * sex - 1) * (by_age * age + by_kind * (kind - 1)))[:, None]
-    return annotated(values, kind=np.array(list("abc"))[kind], sex=sex, age=age)
+    X = annotated(values, kind=np.array(list("abc"))[kind], sex=sex, age=age)
+    return X.copy()  # which tests may change, unlike a view of a frame
 
 
 def caveats(network):

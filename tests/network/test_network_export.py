@@ -80,6 +80,7 @@ def test_parquet(small, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["m.mtx", "m.mtx.gz"])
+@pytest.mark.filterwarnings("ignore:The default value for `spmatrix`")  # which old SciPy lacks
 def test_matrix_market(random_network, tmp_path, name):
     network = random_network(30, 100)
     network.export(tmp_path / name)

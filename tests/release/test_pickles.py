@@ -11,6 +11,7 @@ from importlib.metadata import version
 import numpy as np
 import pandas as pd
 import pytest
+import zarr.core.chunk_grids
 from packaging.version import Version
 from sklearn.base import clone
 
@@ -49,6 +50,9 @@ def inputs(tmp_path_factory):
 def pinned(release, name, inputs):
     """The unpickled value after another round through pickle, as to a worker, and what it gave."""
     archive = RELEASES[release]
+    is_zarrs_own = name == "read zarr in memory"
+    if is_zarrs_own and not hasattr(zarr.core.chunk_grids, "RegularChunkGrid"):
+        pytest.skip("this Zarr cannot read the pickles of its earlier versions")
     value = loads(archive["pickles"][name], inputs(release))
     expected = loads(archive["expected"][name], inputs(release))
     return pickle.loads(pickle.dumps(value)), expected

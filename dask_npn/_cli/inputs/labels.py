@@ -46,7 +46,8 @@ def with_labels(pairs: pd.DataFrame, options: Options, data: xr.DataArray) -> pd
 def with_variable_labels(table: pd.DataFrame, network: "npn.Network") -> pd.DataFrame:
     """A table with the column `variable`, and then the annotations that the network shows."""
     shown = network.annotations[shown_columns(network)]
-    return table.join(shown, on="variable", rsuffix="_annotation")
+    taken = {name: f"{name}_annotation" for name in table.columns}
+    return table.join(shown.rename(columns=taken), on="variable")
 
 
 def labels_of(options: Options, data: xr.DataArray) -> pd.Series | None:

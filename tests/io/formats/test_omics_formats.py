@@ -163,7 +163,7 @@ def test_a_layer_picks_a_modality_of_mudata(tmp_path):
 
 @pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:Writing zarr v2")
 def test_mudata_in_every_form(tmp_path):
-    mudata = pytest.importorskip("mudata")
+    mudata = pytest.importorskip("mudata", exc_type=TypeError)  # with an anndata too new for it
     frame = pd.DataFrame(COUNTS.T, CELLS, GENES)
     rna, protein = mudata.AnnData(frame.iloc[:, :5]), mudata.AnnData(frame.iloc[:, 5:])
     rna.X = scipy.sparse.csr_matrix(rna.X)
