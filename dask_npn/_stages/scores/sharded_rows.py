@@ -22,10 +22,9 @@ from dask_npn._interrupt import interrupt
 from dask_npn._runtime.job import Job
 from dask_npn._runtime.lingering import Lingering
 from dask_npn._runtime.scratch import Scratch, sweep, temporary_folder
-from dask_npn._stages.scores.row_cache import RowCache
 from dask_npn._stages.scores.stored_rows import StoredRows
 
-_BYTES_WORTH_A_REQUEST = 2**18
+_BYTES_COPIED_PER_REQUEST = 2**18  # in the time that one request for a row takes
 _FEW_REQUESTS = 256
 _FEW_ROWS = 48  # of one shard, which are quicker to read one by one than to map
 _SPARSE_SHARE = 1 / 16  # of a shard's rows, likewise: to map one that is not cached reads it all
@@ -48,7 +47,6 @@ class ShardedRows(Rows):
         self._scratches: list[Scratch] = []  # what this process has written for the table
         self._n_requests = 0
         self._starts = [*stored.starts.tolist(), self.shape[0]]  # and the last shard's end
-        self._of_thread = threading.local()
         self._lock = threading.RLock()
         self._made: dict[Hashable, Any] = {}
         self._lingering: Lingering | None = None  # on a worker of a cluster
@@ -70,10 +68,7 @@ class ShardedRows(Rows):
 
     def gather(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         self.bring_near()
-        if not hasattr(self._of_thread, "cache"):
-            capacity = min(self.step // 2, self.shape[0])
-            self._of_thread.cache = RowCache(self.shape, self.stored.dtype, capacity)
-        return self._of_thread.cache.gather(self, rows)
+        return self.stored.cache.gather(self, rows)
 
     def gather_in_parts(self, rows: np.ndarray) -> Iterator[Part]:
         """A few rows come from the cache. For more, each part is a whole shard, mapped."""
@@ -142,7 +137,7 @@ class ShardedRows(Rows):
         """Until the requests for scattered rows have cost as much as a copy of the table."""
         self._n_requests += int(np.count_nonzero(np.diff(rows) > 1))
         n_bytes = self.shape[0] * self.shape[1] * self.stored.dtype.itemsize
-        return self._n_requests < max(n_bytes // _BYTES_WORTH_A_REQUEST, _FEW_REQUESTS)
+        return self._n_requests < max(n_bytes // _BYTES_COPIED_PER_REQUEST, _FEW_REQUESTS)
 
     def _bounds(self, rows: np.ndarray) -> np.ndarray:
         """Of rising rows, shard i has those from bounds[i] up to bounds[i + 1]."""

@@ -3,18 +3,14 @@
 import threading
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
-from dask_npn._correlation.rows import MemoryRows, Rows, spans
+from dask_npn._correlation.rows import MemoryRows, Rows
 from dask_npn._interrupt import interrupt
+from dask_npn._stages.scores.row_cache import RowCache
 from dask_npn._storage.folder import Folder
-
-
-class _Cached(NamedTuple):
-    rows: np.ndarray  # sorted, and not empty
-    values: np.ndarray
 
 
 class StoredRows(Rows):
@@ -35,7 +31,7 @@ class StoredRows(Rows):
         self.starts = np.array([span.start for span in parts])
         self.shape = (parts[-1].stop, width)
         self.step = max(1, block_size // (dtype.itemsize * width))  # the rows of one block
-        self._recent = threading.local()
+        self._of_thread = threading.local()
 
     @classmethod
     def in_one_file(
@@ -45,33 +41,22 @@ class StoredRows(Rows):
         return cls(folder, [file], [slice(0, height)], width, dtype, block_size)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_recent"}
+        return {name: value for name, value in vars(self).items() if name != "_of_thread"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._recent = threading.local()
+        self._of_thread = threading.local()
+
+    @property
+    def cache(self) -> RowCache:
+        """This thread's, which holds half a block."""
+        if not hasattr(self._of_thread, "cache"):
+            capacity = min(self.step // 2, self.shape[0])
+            self._of_thread.cache = RowCache(self.shape, self.dtype, capacity)
+        return self._of_thread.cache
 
     def gather(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A table that has these rows, and the place of each in it.
-
-        The rounds of a batch ask for much the same rows, so each thread keeps its last table.
-        """
-        wanted, places = np.unique(rows, return_inverse=True)
-        cached: _Cached | None = getattr(self._recent, "cached", None)
-        if cached is None:
-            values = self.take(wanted)
-        else:
-            nearest = np.minimum(np.searchsorted(cached.rows, wanted), len(cached.rows) - 1)
-            absent = np.flatnonzero(cached.rows[nearest] != wanted)
-            if len(absent) == 0:
-                return cached.values, nearest[places]
-            values = cached.values[nearest]
-            # A quarter of a block at a time, because two tables are in memory already.
-            for span in spans(len(absent), max(self.step // 4, 1)):
-                values[absent[span]] = self.take(wanted[absent[span]])
-        if 0 < len(wanted) <= self.step // 2:
-            self._recent.cached = _Cached(wanted, values)
-        return values, places
+        return self.cache.gather(self, rows)
 
     def take(self, rows: np.ndarray) -> np.ndarray:
         return self.take_part(rows, slice(0, self.shape[1]))
