@@ -73,7 +73,7 @@ class Partners:
         p, width = self.entries.shape
         by_chance = math.sqrt(2 * math.log(max(p / width, 1)) / n_samples)
         some = self.rest[:: math.ceil(p / _SAMPLED_LISTS)]
-        return 2 * np.count_nonzero(some > _CROWDED * by_chance) > len(some)
+        return bool(2 * np.count_nonzero(some > _CROWDED * by_chance) > len(some))
 
     def suspects(self, vectors: Vectors, bound: Array, candidates: Array) -> Suspects:
         """The j in the mask `candidates` for which sum_l |v_l| |z_l' z_j| may pass `bound`."""
