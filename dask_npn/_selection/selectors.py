@@ -27,7 +27,7 @@ from dask_npn._stages.resampling.draws import over_resamples
 _MOST_SCORED = 2500  # columns in cross-validation; the noise of the samples is then far the larger
 _MOST_TIED = 0.1  # the share of mostly tied variables that the jackknife bears
 
-_FITS_PER_PATH = 3.5
+_FITS_PER_PATH = 6
 
 
 class Curve(NamedTuple):

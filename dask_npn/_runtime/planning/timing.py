@@ -17,6 +17,7 @@ _PER_VALUE_OF_COUNTS = 1e-8  # zeros too, of which a panel is made dense at a ti
 _PER_PRODUCT_OF_COUNT = 3.5e-11
 _PER_SHARDED_VARIABLE = 6e-4  # to write, fetch and read its rows
 _MOST_COSTLY_SAMPLES = 500  # working sets grow with the samples, up to about this many
+_HALF_COSTLY_VARIABLES = 10_000  # and with the variables, to half of their size at this many
 
 # One multiplication in a product of scores, by the kernel that does it.
 _PER_PRODUCT = {
@@ -36,7 +37,7 @@ class _Difficulty:
 
 
 _WHITENED = _Difficulty(screens=0.5, seconds=4.4e-7)
-_PLAIN = _Difficulty(screens=4.5, seconds=1.2e-6)
+_PLAIN = _Difficulty(screens=2.5, seconds=2e-6)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +54,9 @@ class Work:
 def cpu_seconds(plan: Plan, work: Work) -> float:
     """Summed over all workers."""
     difficulty = _WHITENED if work.is_whitened else _PLAIN
-    solving = work.n_columns * min(plan.n_samples, _MOST_COSTLY_SAMPLES) * difficulty.seconds
+    costly_samples = min(plan.n_samples, _MOST_COSTLY_SAMPLES)
+    crowding = plan.n_variables / (plan.n_variables + _HALF_COSTLY_VARIABLES)
+    solving = work.n_columns * costly_samples * crowding * difficulty.seconds
     if plan.stores_partners:
         solving += _PER_SHARDED_VARIABLE * plan.n_variables
     if plan.form == "implicit" and plan.kernel != TABLE:
