@@ -159,20 +159,9 @@ def regulators(toy):
         print(f"  {name}: {sum(frozenset(pair) in true for pair in strongest)}")
 
 
-def few_targets(toy):
-    p = 1000 if toy else 100_000
-    X = npn.simulate("chain", 500, p, dtype="float32", random_state=0).data
-    with tempfile.TemporaryDirectory() as folder:
-        npn.convert(X, path := f"{folder}/X.zarr")
-        model = npn.AdaptiveDantzig(targets=[f"x{k}" for k in range(7, p, p // 5)])
-        ranking = best_of(2, lambda: npn.correlation(path))[0]  # which is lazy beyond the ranks
-        seconds = best_of(2, lambda: model.fit(path))[0]
-    print(f"Five targets among {p:,}: {seconds / ranking:.2f} times reading and ranking")
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
-    parts = [rates, troubles, power, halves, regulators, few_targets]
+    parts = [rates, troubles, power, halves, regulators]
     args = arguments(__doc__, parts)
     with one_thread():
         for part in args.parts:
